@@ -1,7 +1,7 @@
-// Defers the layouts that resizes ask for, does each once, and passes over hidden screens.
-// It relies on the internals of Bokeh 3.9.
+// Spares Bokeh work that changes nothing on the page. It relies on the internals of Bokeh 3.9.
 
-export function render() {
+// Defers the layouts that resizes ask for, does each once, and passes over hidden screens.
+function shareLayouts() {
   const {LayoutDOMView} = Bokeh.require("models/layouts/layout_dom")
   const view = LayoutDOMView.prototype, {_after_resize, compute_layout} = view
   const waiting = new Set()
@@ -29,3 +29,17 @@ export function render() {
     view[name] = function () { if (this.model.visible || !this.model.css_classes.includes("screen")) step.call(this) }
   }
 }
+
+// Each paint rewrites every renderer's style sheet, and reads each colour and font back from CSS.
+function spareStyles() {
+  const sheet = Bokeh.require("core/dom").InlineStyleSheet.prototype, {_update} = sheet
+  sheet._update = function (css) { if (css !== this.css) _update.call(this, css) }
+  // No plot of ours is styled by a --bk- variable.
+  Bokeh.require("core/visuals/visual").VisualProperties.prototype._get_css_value = () => ""
+}
+
+// These run as the module loads, which is before anything is drawn.
+shareLayouts()
+spareStyles()
+
+export function render() {}

@@ -23,7 +23,7 @@ class Address(JSComponent):
         }
         history.replaceState(history.state, "", `?${query}`)
       }
-      model.on("query", () => { clearTimeout(timer); timer = setTimeout(write, 150) })
+      model.on("query", () => { clearTimeout(timer); timer = setTimeout(write, 400) })
       write()
     }
     """
