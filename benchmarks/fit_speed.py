@@ -5,6 +5,7 @@ python benchmarks/fit_speed.py [--original BINARY]
 
 import argparse
 import ctypes
+import os
 import re
 import time
 from collections.abc import Callable
@@ -39,6 +40,27 @@ def best_time(work: Callable[[], object], clock: Callable[[], float], repeats: i
         work()
         times.append(clock() - start)
     return min(times)
+
+
+def unstolen_time() -> float:
+    """Read a clock that stops while a virtual machine's host has taken two busy cores away."""
+    stolen = int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+    return time.perf_counter() - stolen / 2
+
+
+def thread_gains(fit: Callable[[int], object], seconds: float) -> tuple[float, float]:
+    """Let one thread and two take turns. Give the gain in best times, and in unstolen time."""
+    rounds, deadline = [], time.monotonic() + seconds
+    while not rounds or time.monotonic() < deadline:
+        times = []
+        for threads, clock in ((1, time.process_time), (2, unstolen_time)):
+            start = time.perf_counter()
+            own = best_time(partial(fit, threads), clock, 1)
+            times.append((time.perf_counter() - start, own))
+        rounds.append(times)
+    (best_one, _), (best_two, _) = np.min(rounds, axis=0)
+    (_, all_one), (_, all_two) = np.sum(rounds, axis=0)
+    return best_one / best_two, all_one / all_two
 
 
 def whole_fit(halo: Halo, positions: np.ndarray, estimator: str, threads: int) -> Fit:
@@ -78,13 +100,11 @@ def measure(halo: Halo, original: Callable[[Halo], tuple[float, float]] | None) 
     seconds, r_sp = original(halo) if original else (np.nan, np.nan)
     row = {"original s": seconds}
     for name in ("exact", "grid"):
-        one, two = (partial(whole_fit, halo, positions, name, threads) for threads in (1, 2))
-        row[f"{name} s"] = best_time(one, time.process_time, repeats)
+        work = partial(whole_fit, halo, positions, name)
+        row[f"{name} s"] = best_time(partial(work, 1), time.process_time, repeats)
         row[f"{name} ×"] = seconds / row[f"{name} s"]
-        row[f"{name}, two threads ×"] = row[f"{name} s"] / best_time(
-            two, time.perf_counter, repeats
-        )
-        row[f"{name} MB"] = working_memory(two)
+        row[f"{name}, two threads ×"], row[f"{name}, unstolen ×"] = thread_gains(work, 20)
+        row[f"{name} MB"] = working_memory(partial(work, 2))
     fit = whole_fit(halo, positions, "grid", 2)
     trace = partial(trace_rays, fit.halo, fit.planes, fit.params, Workers(1))
     row["ns a crossing"] = (

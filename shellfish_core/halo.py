@@ -10,12 +10,11 @@ from shellfish_core.arguments import as_box_size, as_center, as_masses, as_r200m
 from shellfish_core.arrays import Floats, Ints, freeze
 from shellfish_core.centering import cut_sphere
 from shellfish_core.errors import InputError
-from shellfish_core.parallel import Workers, chunks
+from shellfish_core.parallel import Workers, kernel
 
 # How far a halo's particles are kept, in R200m: the default r_max, and room for wider kernels.
 DEFAULT_REACH = 3.6
 SUMMARY_COLUMNS = ("redshift", "x", "y", "z", "r200m", "m200m", "n200m", "gamma")
-_CHUNK = 2**16
 _WIDEST_MASS_RANGE = 1e20
 
 
@@ -69,13 +68,7 @@ class Halo:
 
     @cached_property
     def _inside_r200m(self) -> tuple[int, float]:
-        count, weight = 0, 0.0
-        for part in chunks(len(self.offsets), _CHUNK):
-            inside = np.einsum("ij,ij->i", self.offsets[part], self.offsets[part]) <= 1
-            count += int(np.count_nonzero(inside))
-            if self.weights is not None:
-                weight += float(self.weights[part][inside].sum(dtype=np.float64))
-        return count, count if self.weights is None else weight
+        return _weigh_unit_sphere(*self.kernel_arrays)
 
     @property
     def n200m(self) -> int:
@@ -97,6 +90,18 @@ class Halo:
         """The universe's mean density of these particles, in lightest ones per R200m³."""
         mass = self.m200m * self.matter_share if self.catalog_m200m > 0 else self.enclosed_mass
         return mass / self.particle_mass / (200 * 4 / 3 * np.pi)
+
+
+@kernel
+def _weigh_unit_sphere(coordinates: Floats, weights: Floats) -> tuple[int, float]:
+    count, weight = 0, 0.0
+    for i in range(len(coordinates) // 3):
+        x, y, z = coordinates[3 * i], coordinates[3 * i + 1], coordinates[3 * i + 2]
+        inside = x * x + y * y + z * z <= 1
+        count += inside
+        if len(weights):
+            weight += weights[i] * inside
+    return count, weight if len(weights) else count
 
 
 def make_halo(

@@ -5,12 +5,13 @@ process when two threads call them on a machine without OpenMP.
 """
 
 import os
+from collections import deque
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Integral
 from pathlib import Path
-from threading import Event
+from threading import Event, Thread
 from typing import Any, TypeVar, cast
 
 import numba
@@ -87,18 +88,42 @@ class Workers:
             raise Cancelled
 
     def map(self, task: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-        """Run a task on each item, and return the results in order."""
+        """Run a task on each item, and return the results in order or raise the first error.
 
-        def run(item: Item) -> Result:
-            self.check()
-            return task(item)
+        The caller's thread works too. Waking it to collect each result would cost the others time.
+        """
+        waiting = deque(enumerate(items))
+        results: dict[int, Result] = {}
+        errors: dict[int, BaseException] = {}
 
-        items = list(items)
-        if min(self.count, len(items)) <= 1:
-            return [run(item) for item in items]
-        # A pool for each call leaves no threads behind to break a later fork.
-        with ThreadPoolExecutor(self.count, thread_name_prefix="shellfish") as pool:
-            return list(pool.map(run, items))
+        def work() -> None:
+            with suppress(IndexError):
+                while not errors:
+                    index, item = waiting.popleft()
+                    try:
+                        self.check()
+                        results[index] = task(item)
+                    except BaseException as error:
+                        errors[index] = error
+
+        # Threads that end with each call leave none behind to break a later fork.
+        n_helpers = min(self.count, len(waiting)) - 1
+        helpers = [Thread(target=work, name="shellfish-worker") for _ in range(n_helpers)]
+        for helper in helpers:
+            helper.start()
+        try:
+            work()
+        finally:
+            waiting.clear()
+            for helper in helpers:
+                helper.join()
+        if errors:
+            # Popped, so that the traceback's frames do not keep it alive in a cycle.
+            raise errors.pop(min(errors))
+        return [results[index] for index in range(len(results))]
+
+
+ONE_THREAD = Workers(1)
 
 
 def chunks(length: int, size: int) -> list[slice]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from shellfish_core.arrays import Bools, Floats, freeze
 from shellfish_core.finder.candidates import Candidates
-from shellfish_core.parallel import kernel
+from shellfish_core.parallel import ONE_THREAD, Workers, chunks, kernel
 from shellfish_core.params import Params
 
 _N_RADII = 100
@@ -20,6 +20,9 @@ _NEGLIGIBLE = 1e-200
 # A periodic cubic spline feels a knot k places away by this ratio to the power k.
 _SPLINE_DECAY = np.sqrt(3) - 2
 _SPLINE_SPAN = 28
+_PLANES_PER_TASK = 10
+
+_Arrays = tuple[Bools, Floats, Floats, Floats, Floats, Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,24 +54,35 @@ def wedges_at(level: int) -> slice:
     return slice(2**level - 1, 2 ** (level + 1) - 1)
 
 
-def filter_candidates(candidates: Candidates, params: Params) -> Filtered:
+def filter_candidates(
+    candidates: Candidates, params: Params, workers: Workers = ONE_THREAD
+) -> Filtered:
     """Filter every plane."""
-    arrays = _filter(candidates.radii, params.r_max / params.eta, params.levels)
+    radii, first_scale = candidates.radii, params.r_max / params.eta
+    n_planes, n_wedges = len(radii), 2 ** (params.levels + 1) - 1
+    arrays = (
+        np.zeros(radii.shape, np.bool_),
+        np.full(radii.shape, np.nan),
+        np.full(n_planes, first_scale),
+        np.full((n_planes, n_wedges), np.nan),
+        np.zeros((n_planes, n_wedges, _N_RADII)),
+        np.zeros((n_planes, _N_RADII)),
+    )
+    workers.map(
+        lambda part: _filter(radii, part.start, part.stop, params.levels, arrays),
+        chunks(n_planes, _PLANES_PER_TASK),
+    )
     freeze(*arrays)
     return Filtered(*arrays)
 
 
 @kernel
-def _filter(
-    radii: Floats, first_scale: float, levels: int
-) -> tuple[Bools, Floats, Floats, Floats, Floats, Floats]:
-    n_planes, n_los = radii.shape
-    n_leaves = 1 << levels
-    kept, loop = np.zeros(radii.shape, np.bool_), np.full(radii.shape, np.nan)
-    scale, anchors = np.full(n_planes, first_scale), np.full((n_planes, 2 * n_leaves - 1), np.nan)
-    density = np.zeros((n_planes, 2 * n_leaves - 1, _N_RADII))
-    grid = np.zeros((n_planes, _N_RADII))
-    for plane in range(n_planes):
+def _filter(radii: Floats, start: int, stop: int, levels: int, arrays: _Arrays) -> None:
+    """Fill in some planes of the fields of `Filtered`."""
+    kept, loop, scale, anchors, density, grid = arrays
+    n_los, n_leaves = radii.shape[1], 1 << levels
+    for plane in range(start, stop):
+        first_scale = scale[plane]
         largest = 0.0
         for radius in radii[plane]:
             if not np.isnan(radius):
@@ -89,7 +103,6 @@ def _filter(
                 n_kept += kept[plane, ray]
             if n_kept:
                 break
-    return kept, loop, scale, anchors, density, grid
 
 
 @kernel

@@ -9,12 +9,13 @@ from shellfish_core.errors import FitError
 from shellfish_core.finder.candidates import Candidates
 from shellfish_core.finder.filtering import Filtered
 from shellfish_core.finder.planes import Planes
-from shellfish_core.parallel import vector_kernel
+from shellfish_core.parallel import ONE_THREAD, Workers, chunks, vector_kernel
 from shellfish_core.params import Params
 from shellfish_core.shell.basis import fill_basis
 
 _RESAMPLES = 100
 _WORST_CONDITION = 1e14
+_PLANES_PER_TASK = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,15 +27,22 @@ class Surface:
 
 
 def fit_surface(
-    planes: Planes, candidates: Candidates, filtered: Filtered, params: Params
+    planes: Planes,
+    candidates: Candidates,
+    filtered: Filtered,
+    params: Params,
+    workers: Workers = ONE_THREAD,
 ) -> Surface:
     """Fit r(n), unweighted in r."""
     n_terms, n_kept = 2 * params.order**2, int(filtered.kept.sum())
     if np.isnan(candidates.radii).all():
         raise FitError("The density does not fall steeply on any ray, so there is no edge to fit.")
-    grams, moments = _normal_equations(
-        planes.directions, candidates.radii, filtered.kept, params.order
+    rays = planes.directions, candidates.radii, filtered.kept
+    parts = workers.map(
+        lambda part: _normal_equations(*(array[part] for array in rays), params.order),
+        chunks(len(filtered.kept), _PLANES_PER_TASK),
     )
+    grams, moments = map(np.concatenate, zip(*parts, strict=True))
     gram = grams.sum(axis=0)
     if n_kept < n_terms or np.linalg.cond(gram) > _WORST_CONDITION:
         raise FitError(

@@ -60,7 +60,7 @@ def choose_mesh(params: Params) -> Mesh:
 
 def make_spectrum(halo: Halo, mesh: Mesh, workers: Workers) -> Spectrum:
     """Deposit the particles by cloud-in-cell, and transform them."""
-    field = np.zeros((mesh.size,) * 3, f32)
+    field = np.empty((mesh.size,) * 3, f32)
     # Each thread fills its own side, so a cell's sum has one order whatever their number.
     sides = chunks(mesh.size, mesh.size // min(workers.count, 2))
     workers.map(
@@ -85,10 +85,10 @@ def sample_grid(
 
 def _convolve(spectrum: Spectrum, r_kernel: float, workers: Workers) -> Floats:
     size = spectrum.mesh.size
-    octant = _top_hat_octant(r_kernel / spectrum.mesh.cell, size, workers)
+    top_hat = _top_hat(r_kernel / spectrum.mesh.cell, size)
     modes = np.empty_like(spectrum.modes)
     workers.map(
-        lambda slab: _multiply_by_even(spectrum.modes, octant, slab.start, slab.stop, modes),
+        lambda slab: _multiply(spectrum.modes, *top_hat, slab.start, slab.stop, modes),
         chunks(size, _SLAB),
     )
     columns = fft.ifftn(modes, axes=(0, 1), workers=workers.count, overwrite_x=True)
@@ -96,26 +96,36 @@ def _convolve(spectrum: Spectrum, r_kernel: float, workers: Workers) -> Floats:
     return field
 
 
-def _top_hat_octant(radius: float, size: int, workers: Workers) -> Floats:
-    """Transform a non-negative, pixelised sphere whose radius is given in cells."""
+def _top_hat(radius: float, size: int) -> tuple[Floats, Floats]:
+    """Transform a non-negative, pixelised sphere, of a radius in cells, along two axes.
+
+    It is even, and fills so few cells that summing cosines beats an FFT. The second
+    array holds those cosines, with which `_multiply` does the third axis.
+    """
     # Depositing, pixelising and sampling each blur the sphere. Shrinking it
     # by their summed variance, 5/12 cell² an axis, restores its width.
     shrunk = np.sqrt(max(radius**2 - 25 / 12, 0.25))
-    squares = np.arange(size // 2 + 1, dtype=f32) ** 2
-    distance = np.sqrt(squares[:, None, None] + squares[:, None] + squares)
-    octant = fft.dctn(np.clip(f32(shrunk + 0.5) - distance, 0, 1), type=1, workers=workers.count)
-    scaled: Floats = octant * f32(4 / 3 * np.pi * radius**3 / octant[0, 0, 0])
-    return scaled
+    cells = np.arange(min(int(shrunk + 1.5), size // 2))
+    distance = np.sqrt(cells[:, None, None] ** 2 + cells[:, None] ** 2 + cells**2)
+    waves = np.cos(2 * np.pi / size * np.outer(cells, np.arange(size // 2 + 1)))
+    waves[1:] *= 2
+    octant = np.einsum("abc,ai->ibc", np.clip(shrunk + 0.5 - distance, 0, 1), waves)
+    octant = np.einsum("ibc,bj->ijc", octant, waves)
+    octant *= 4 / 3 * np.pi * radius**3 / (octant[0, 0] @ waves[:, 0])
+    return octant.astype(f32, order="C"), waves.astype(f32)
 
 
 @vector_kernel
-def _multiply_by_even(
-    modes: NDArray[Any], octant: Floats, start: int, stop: int, out: NDArray[Any]
+def _multiply(
+    modes: NDArray[Any], octant: Floats, waves: Floats, start: int, stop: int, out: NDArray[Any]
 ) -> None:
-    size = len(modes)
+    size, row = len(modes), np.empty(waves.shape[1], f32)
     for i in range(start, stop):
         for j in range(size):
-            row = octant[min(i, size - i), min(j, size - j)]
+            row[:] = 0
+            for c, height in enumerate(octant[min(i, size - i), min(j, size - j)]):
+                for k in range(len(row)):
+                    row[k] += height * waves[c, k]
             for k in range(len(row)):
                 out[i, j, k] = modes[i, j, k] * row[k]
 
@@ -126,6 +136,8 @@ def _deposit(
 ) -> None:
     """Share each particle among its eight cells, writing only to `field[low:high]`."""
     per_cell, middle, last = f32(1 / cell), f32(len(field) // 2), f32(len(field) - 1)
+    # Adding to the untouched pages of `np.zeros` would fault twice, and stall the other thread.
+    field[low:high] = 0
     chosen, total = np.empty(_BLOCK + 1, np.int64), len(coordinates) // 3
     for start in range(0, total, _BLOCK):
         found = 0

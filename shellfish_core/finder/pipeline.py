@@ -95,8 +95,11 @@ def fit_halo(
         candidates = fit.candidates
     else:
         candidates = find_candidates(profiles, params, workers)
-    filtered = fit.filtered if (fit := lender(_FILTER)) else filter_candidates(candidates, params)
-    surface = fit_surface(planes, candidates, filtered, params)
+    if fit := lender(_FILTER):
+        filtered = fit.filtered
+    else:
+        filtered = filter_candidates(candidates, params, workers)
+    surface = fit_surface(planes, candidates, filtered, params, workers)
     enclosed = enclosed_mass(surface.coefficients, *halo.kernel_arrays, workers)
     return Fit(halo, params, planes, spectrum, profiles, candidates, filtered, surface, enclosed)
 
