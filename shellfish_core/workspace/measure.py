@@ -1,10 +1,10 @@
 """What the particles themselves say of a halo: its centre, its R200m and how far they reach."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial import KDTree
 
 from shellfish_core.analysis.surroundings import covered_reach
 from shellfish_core.arrays import Floats
@@ -136,7 +136,9 @@ def _with_measured_radius(halo: Halo, mean: float) -> Halo:
     )
 
 
-def _tree(points: Floats, box_size: float | None) -> KDTree:
+def _tree(points: Floats, box_size: float | None) -> Any:
+    from scipy.spatial import KDTree  # Slow to import, and seldom needed.
+
     return KDTree(
         wrapped(points, box_size), boxsize=box_size, balanced_tree=False, compact_nodes=False
     )

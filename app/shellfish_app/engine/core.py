@@ -73,6 +73,8 @@ class Engine:
         self.workspace, self.source, self.earlier_shells = workspace, source, earlier_shells
         # Fits share stages only with fits of the very same Halo, so one in use is never reloaded.
         self._in_use: WeakValueDictionary[HaloKey, Halo] = WeakValueDictionary()
+        # A fit and a picture often ask for a halo at once. One reads it, and the other waits.
+        self._reading: WeakValueDictionary[HaloKey, Lock] = WeakValueDictionary()
         self._held: WeakSet[Fit] = WeakSet()
         self._lock, self._settings_lock = Lock(), Lock()
         self.settings = workspace.settings.load()
@@ -180,11 +182,13 @@ class Engine:
 
     def halo(self, key: HaloKey) -> Halo:
         """Give a halo's particles, from memory if they are still there."""
-        halo = self._in_use.get(key)
-        if halo is None:
-            loaded = self.workspace.load(key)
-            with self._lock:
-                halo = self._in_use.setdefault(key, loaded)
+        with self._lock:
+            reading = self._reading.setdefault(key, Lock())
+        with reading:
+            if (halo := self._in_use.get(key)) is None:
+                halo = self.workspace.load(key)
+                with self._lock:
+                    self._in_use[key] = halo
         self.cache.put(key, halo)
         return halo
 

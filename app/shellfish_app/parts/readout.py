@@ -10,6 +10,8 @@ from panel.custom import JSComponent
 from shellfish_app.parts.scripts import script
 
 SMALL_TEXT = ":host { font-size: 12px; line-height: 15px; } b { font-weight: 600; }"
+# For a readout of a set size: new text in it then lays out nothing else on the page.
+CONTAINED = ".readout { contain: size layout; height: 100%; }"
 _NOTE_STYLE = """
 :host { position: relative; }
 div { position: absolute; inset: 0; overflow: hidden; display: -webkit-box;

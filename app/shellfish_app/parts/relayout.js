@@ -36,6 +36,10 @@ function spareStyles() {
   sheet._update = function (css) { if (css !== this.css) _update.call(this, css) }
   // No plot of ours is styled by a --bk- variable.
   Bokeh.require("core/visuals/visual").VisualProperties.prototype._get_css_value = () => ""
+  // Asking for the font's size, as each tick label does, makes the browser restyle the page.
+  const plot = Bokeh.require("models/plots/plot_canvas").PlotView.prototype
+  const {get} = Object.getOwnPropertyDescriptor(plot, "base_font_size")
+  Object.defineProperty(plot, "base_font_size", {get() { return this._font_size ??= get.call(this) }})
 }
 
 // These run as the module loads, which is before anything is drawn.

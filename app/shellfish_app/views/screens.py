@@ -60,7 +60,8 @@ class Screens(pn.viewable.Viewer):
 
     def _show(self, *_: object) -> None:
         shown = self.menu["tab"] = self._state.tab
-        for name, slot in self._slots.items():
-            slot.visible = name == shown
+        # Each change lays out all that is visible, so hiding comes first.
+        for name in sorted(self._slots, key=lambda name: name == shown):
+            self._slots[name].visible = name == shown
         if not self._slots[shown].objects:
             self._slots[shown].objects = [SCREENS[shown](self._state)]

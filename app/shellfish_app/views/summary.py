@@ -6,7 +6,7 @@ from math import floor, isfinite, log10
 import panel as pn
 
 from shellfish_app.engine import Result
-from shellfish_app.parts.readout import Readout
+from shellfish_app.parts.readout import CONTAINED, Readout
 from shellfish_app.state import State
 from shellfish_app.theme import GHOST, STALE_ALPHA
 from shellfish_app.views.flags import FlagsView
@@ -60,18 +60,25 @@ class SummaryView(pn.viewable.Viewer):
         super().__init__()
         self._state = state
         self._status = Readout(
-            stylesheets=[_STATUS_STYLE],
+            stylesheets=[_STATUS_STYLE, CONTAINED],
+            height=32,
             styles={"min-width": "0"},
             sizing_mode="stretch_width",
             margin=0,
         )
-        self._numbers = Readout(stylesheets=[_NUMBERS_STYLE], sizing_mode="stretch_width", margin=0)
-        self.aside = pn.Column(sizing_mode="stretch_width", margin=0)
-        state.param.watch(
-            self._draw,
-            ["result", "pinned", "overdue", "status", "error", "notice", "busy", "requests"],
+        self._numbers = Readout(
+            stylesheets=[_NUMBERS_STYLE, CONTAINED],
+            height=62,
+            sizing_mode="stretch_width",
+            margin=0,
         )
-        self._draw()
+        self.aside = pn.Column(sizing_mode="stretch_width", margin=0)
+        state.param.watch(self._draw_numbers, ["result", "pinned", "overdue"])
+        state.param.watch(
+            self._draw_status, ["result", "status", "error", "notice", "busy", "requests"]
+        )
+        self._draw_numbers()
+        self._draw_status()
 
     def __panel__(self) -> pn.Column:
         top = pn.Row(
@@ -85,7 +92,7 @@ class SummaryView(pn.viewable.Viewer):
             *parts, styles=_LAYOUT, sizing_mode="stretch_width", height=96, margin=(4, 8, 0, 8)
         )
 
-    def _draw(self, *_: object) -> None:
+    def _draw_numbers(self, *_: object) -> None:
         state = self._state
         tiles = "".join(
             f'<div class="tile" title="{escape(meaning)}"><span class="quiet">{label}</span>'
@@ -98,6 +105,9 @@ class SummaryView(pn.viewable.Viewer):
             )
         )
         self._numbers.html = f'<div class="numbers{" stale" * state.overdue}">{tiles}</div>'
+
+    def _draw_status(self, *_: object) -> None:
+        state = self._state
         key = state.result.key if state.result else state.key
         status, notice = escape(_describe_status(state)), escape(state.notice)
         alert = notice and f'<span role="alert" title="{notice}">{notice}</span>'

@@ -11,7 +11,7 @@ from shellfish_app import theme
 from shellfish_app.parts import controls as ui
 from shellfish_app.parts.card import Card
 from shellfish_app.parts.radial import RadialPair
-from shellfish_app.parts.readout import SMALL_TEXT, Readout, printed_words
+from shellfish_app.parts.readout import CONTAINED, SMALL_TEXT, Readout, printed_words
 from shellfish_app.state import State
 from shellfish_core.analysis.sections import Section
 from shellfish_core.finder.smoothing import Sightline
@@ -75,7 +75,10 @@ class SightlineView(pn.viewable.Viewer):
             for part, plot in {name: top, f"{name}_slope": bottom}.items():
                 self._curves[part] = theme.Marks(plot, f"sightline.{part}", ink, 10)
         self._note = Readout(
-            stylesheets=[SMALL_TEXT], sizing_mode="stretch_width", height=31, margin=(2, 0, 0, 0)
+            stylesheets=[SMALL_TEXT, CONTAINED],
+            sizing_mode="stretch_width",
+            height=31,
+            margin=(2, 0, 0, 0),
         )
         tip = "The ray's number in this plane, counted anticlockwise."
         self._card = Card(
