@@ -14,6 +14,7 @@ from shellfish_core.io.catalogs.base import Reading
 from shellfish_core.io.catalogs.coord import stated_names
 from shellfish_core.io.catalogs.rows import Layout, join_blocks, read_blocks
 from shellfish_core.io.catalogs.text import is_row, read_head
+from shellfish_core.params import Params
 
 Row = Mapping[str, Any]
 
@@ -61,16 +62,29 @@ def read_shells(path: Path) -> pd.DataFrame:
 
 
 def shell_text(rows: Sequence[Row]) -> str:
-    """Write the fitted rows in the layout of `shell`."""
-    count = sum(name[0] == "c" and name[1:].isdecimal() for name in rows[0]) if rows else 18
+    """Write the fitted rows in the layout of `shell`, all at the highest order among them."""
+    order = max(map(_order, rows), default=Params().order)
+    count = 2 * order**2
     last = f" P_ijk({_FIRST_COEFFICIENT}-{_FIRST_COEFFICIENT + count - 1})"
     columns = [*_PLACE, *(f"c{index}" for index in range(count))]
-    return _text(_header(_PLACE.values()) + last, rows, columns)
+    return _text(_header(_PLACE.values()) + last, [_at_order(row, order) for row in rows], columns)
 
 
 def stats_text(rows: Sequence[Row]) -> str:
     """Write the fitted rows in the layout of `stats`."""
     return _text(_header(_STATS.values()), rows, list(_STATS))
+
+
+def _order(row: Row) -> int:
+    return isqrt(sum(name[0] == "c" and name[1:].isdecimal() for name in row) // 2)
+
+
+def _at_order(row: Row, order: int) -> Row:
+    """Give the same surface as a longer series. A term's index depends on the order."""
+    own = _order(row)
+    series = np.reshape([_value(row, f"c{index}") for index in range(2 * own**2)], (2, own, own))
+    padded = np.pad(series, [(0, 0), (0, order - own), (0, order - own)])
+    return {**row, **{f"c{index}": value for index, value in enumerate(padded.flat)}}
 
 
 def _header(labels: Iterable[str]) -> str:

@@ -19,6 +19,18 @@ def test_shells_survive_a_round_trip_without_the_failures(tmp_path):
     assert read_catalog(path).table[list(PLACE)].to_dict("records") == [PLACE]
 
 
+@pytest.mark.parametrize("orders", [(2, 3), (3, 1)])
+def test_shells_of_different_orders_keep_their_shapes(tmp_path, orders):
+    rng = np.random.default_rng(0)
+    series = [rng.normal(size=2 * order**2) for order in orders]
+    rows = [PLACE | {f"c{index}": value for index, value in enumerate(own)} for own in series]
+    (tmp_path / "shells").write_text(shell_text(rows))
+    written = read_shells(tmp_path / "shells").loc[:, "c0":].to_numpy()
+    directions = rng.normal(size=(20, 3))
+    for own, read in zip(series, written, strict=True):
+        assert Shell(read).radius(directions) == pytest.approx(Shell(own).radius(directions))
+
+
 def test_stats_are_in_the_originals_order_with_snapshots_numbered_in_time():
     row = {name: index for index, name in enumerate(STATS.split())} | {"id": 7}
     text = stats_text([row | {"redshift": 0.0}, row | {"redshift": 1.0}])
