@@ -12,7 +12,10 @@ _IN_MPC = {"pc": 1e-6, "kpc": 1e-3, "mpc": 1.0, "gpc": 1e3}
 _NUMBER = r"(?P<number>[0-9]*\.?[0-9]+(?:e[+-]?[0-9]+)?)?"
 _LENGTH = re.compile(_NUMBER + r"(?P<frame>c|p|comoving|physical|proper)?(?P<name>[kmg]?pc)")
 _MASS = re.compile(_NUMBER + r"m_?(?:sun|sol|solar|odot|☉)")
-_PER_H = re.compile(r"/h|h\^?-1|h⁻¹")
+_POWER_OF_TEN = re.compile(r"(?<![0-9.])10\s*(?:\^|\*\*)\s*")
+_PER_H = re.compile(r"/\s*h|h[\s*^]*-\s*1|h\s*⁻¹")
+# Blanks and stars are dropped, but not between two numbers, or 2*1e10 would be read as 21e10.
+_SEPARATORS = re.compile(r"(?<![0-9.\s*])[\s*]+|[\s*]+(?![0-9.\s*])")
 
 
 def length_factor(unit: str, h: float = nan, a: float = nan) -> float:
@@ -42,6 +45,15 @@ def snap_to_decade(factor: float) -> float:
     return decade if isclose(factor, decade, rel_tol=1e-3) else factor
 
 
+def hubble_factor(hubble: float, speed_in_km_s: float, length_in_cm: float) -> float:
+    """GADGET-4's parameter `Hubble`, given in the run's own units, over 100 km/s/Mpc.
+
+    It is 1 in most runs, and where it is unknown. A run in units without h has the true h here.
+    """
+    factor = hubble * speed_in_km_s * MPC_IN_CM / length_in_cm / 100 if length_in_cm > 0 else nan
+    return factor if factor > 0 and not isclose(factor, 1, rel_tol=1e-3) else 1.0
+
+
 def length_name(factor: float) -> str:
     """Name the unit that is `factor` Mpc/h."""
     return {1e-6: "pc/h", 1e-3: "kpc/h", 1.0: "Mpc/h"}.get(factor, f"{factor:.6g} Mpc/h")
@@ -55,9 +67,8 @@ def mass_name(factor: float) -> str:
 def _parse(
     unit: str, pattern: re.Pattern[str], quantity: str, examples: str
 ) -> tuple[re.Match[str], bool]:
-    text = re.sub(r"[\s*]", "", unit.lower().replace("10^", "1e").replace("10**", "1e"))
-    text, powers_of_h = _PER_H.subn("", text)
-    match = pattern.fullmatch(text)
+    text, powers_of_h = _PER_H.subn(" ", _POWER_OF_TEN.sub("1e", unit.lower()))
+    match = pattern.fullmatch(_SEPARATORS.sub("", text))
     if match is None or powers_of_h > 1 or not 0 < float(match["number"] or 1) < inf:
         raise InputError(f"{unit!r} is not a unit of {quantity}. Write it like {examples}.")
     return match, powers_of_h == 1

@@ -109,3 +109,12 @@ def test_corrupt_files_are_read_or_explained(tmp_path):
             assert len(table) <= 3
             assert np.isfinite(table[["x", "y", "z"]]).all(axis=None)
     assert 0 < refused < 300
+
+
+def test_gadget4_without_h_is_converted_like_its_snapshot(tmp_path):
+    path = write_chunk(tmp_path / "tab", [1000], HubbleParam=1.0, Hubble=0.07)
+    catalog = read_catalog(path)
+    assert (catalog.cosmology.h, catalog.box_size) == pytest.approx((0.7, 0.7 * 75))
+    assert catalog.table.loc[0, ["x", "r200m", "m200m"]].tolist() == pytest.approx(
+        [0.7, 0.7, 0.7 * 6.975e13]
+    )

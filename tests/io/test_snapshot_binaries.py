@@ -1,12 +1,14 @@
 import struct
 import sys
+from pathlib import Path
+from types import ModuleType, SimpleNamespace
 
 import numpy as np
 import pytest
 
 from mock_files import lattice, write_gadget_binary, write_hdf5, write_snapshot, write_tipsy
 from shellfish_core.errors import InputError
-from shellfish_core.io.snapshots import SnapshotOptions, open_snapshot, snapshot_format
+from shellfish_core.io.snapshots import SnapshotOptions, open_snapshot, snapshot_format, via_pynbody
 from shellfish_core.io.units import length_factor, mass_factor
 from shellfish_core.workspace.importing import import_source
 from shellfish_core.workspace.source import Source
@@ -125,6 +127,14 @@ def test_unit_spellings():
             length_factor(unit)
 
 
+def test_two_numbers_in_a_unit_are_never_run_together():
+    for unit in ("2*10^10 Msun/h", "1.5 1e10 Msun/h", "1/h 1e10 Msun", "2**10 Msun/h"):
+        with pytest.raises(InputError, match="not a unit"):
+            mass_factor(unit, 0.7)
+    for unit in ("h^-1 10^10 Msun", "10 ** 10 * Msun * h**-1", "1e10 Msun / h"):
+        assert mass_factor(unit) == 1e10
+
+
 def write_npy(path, values=POINTS * 1000):
     with path.open("wb") as file:
         np.save(file, values)
@@ -191,6 +201,16 @@ def test_tipsy(tmp_path, monkeypatch):
     assert snapshot_format(path) == "Tipsy"
     with pytest.raises(InputError, match="pip install pynbody"):
         open_snapshot(path)
+
+
+@pytest.mark.parametrize("internals", [(), ("multiprocess",), ("remote_map",), None])
+def test_a_pynbody_without_the_internals_we_patch_is_left_alone(tmp_path, internals):
+    ramses = SimpleNamespace(**dict.fromkeys(internals or (), "its own"))
+    pynbody = ModuleType("pynbody")
+    pynbody.load = Path
+    pynbody.snapshot = SimpleNamespace(**{} if internals is None else {"ramses": ramses})
+    assert via_pynbody._whole_run(pynbody, tmp_path, 0) == tmp_path
+    assert vars(ramses) == dict.fromkeys(internals or (), "its own")
 
 
 @pytest.mark.parametrize(

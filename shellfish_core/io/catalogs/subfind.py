@@ -89,11 +89,16 @@ def _count(file: h5py.File, name: str, path: Path, default: int) -> int:
 
 def _read_header(reading: Reading, file: h5py.File) -> None:
     values = {field: _number(file, name) for field, name in _COSMOLOGY.items()}
+    length_in_cm = _number(file, "UnitLength_in_cm")
+    speed = _number(file, "UnitVelocity_in_cm_per_s") / units.KM_IN_CM
+    hubble = units.hubble_factor(_number(file, "Hubble"), speed if speed > 0 else 1, length_in_cm)
+    if hubble != 1:
+        values["h"] = round(values["h"] * hubble, 6)
     reading.cosmology = Cosmology(**{field: value for field, value in values.items() if value > 0})
     if (redshift := _number(file, "Redshift")) > -1:
         reading.redshift = redshift
-    length = units.snap_to_decade(_number(file, "UnitLength_in_cm") / units.MPC_IN_CM)
-    mass = units.snap_to_decade(_number(file, "UnitMass_in_g") / units.MSUN_IN_G)
+    length = hubble * units.snap_to_decade(length_in_cm / units.MPC_IN_CM)
+    mass = hubble * units.snap_to_decade(_number(file, "UnitMass_in_g") / units.MSUN_IN_G)
     if given := reading.options.catalog_length_unit:
         length = units.length_factor(given, reading.best_cosmology.h, reading.scale_factor)
     elif not length > 0:

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from math import isclose, isnan, nan
+from math import isnan, nan
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,7 @@ from shellfish_core.io.snapshots.files import check_same_time, sibling_files
 from shellfish_core.io.snapshots.hdf5_rows import Facts, attributes, check_stored, number, read_rows
 from shellfish_core.io.snapshots.interpret import interpret
 from shellfish_core.io.snapshots.stored import GAS, Stored, positive
-from shellfish_core.io.units import KM_IN_CM, MPC_IN_CM
+from shellfish_core.io.units import KM_IN_CM, hubble_factor
 
 _DATASETS = {
     "positions": ("Coordinates",),
@@ -87,9 +87,7 @@ class GadgetHDF5(Snapshot):
             length, mass = number(facts, "UnitLength_In_CGS"), number(facts, "UnitMass_In_CGS")
             return stored.in_units(length, mass, per_h=False)
         length, mass = number(facts, "UnitLength_in_cm"), number(facts, "UnitMass_in_g")
-        # GADGET-4 can run without h, with HubbleParam = 1 and the true value in Hubble.
-        hubble = number(facts, "Hubble") * stored.speed * MPC_IN_CM / positive(length) / 100
-        if hubble > 0 and not isclose(hubble, 1, rel_tol=1e-3):
+        if (hubble := hubble_factor(number(facts, "Hubble"), stored.speed, length)) != 1:
             scale = stored.cosmology.h
             cosmology = replace(stored.cosmology, h=round(scale * hubble, 6))
             stored = replace(stored, cosmology=cosmology)

@@ -75,7 +75,7 @@ class ViaPynbody(Snapshot):
     def _describe(self, run: Any, sample: Any) -> Stored:
         facts = run.properties
         # Without a parameter file, pynbody makes up a Tipsy file's units and cosmology.
-        if self._format == "Tipsy" and "dKpcUnit" not in run._paramfile:
+        if self._format == "Tipsy" and "dKpcUnit" not in getattr(run, "_paramfile", ()):
             return Stored(format=self._format, bare=True, speed=nan)
         a, h = float(facts.get("a", 1)), positive(facts.get("h", nan))
 
@@ -119,11 +119,20 @@ class ViaPynbody(Snapshot):
 @lru_cache(maxsize=1)
 def _whole_run(pynbody: Any, path: Path, modified: int) -> Any:
     """Keep a run that pynbody can only load whole, until its files change."""
-    # Its RAMSES reader would fork a lasting pool of processes, which is unsafe among threads.
-    ramses = pynbody.snapshot.ramses
-    ramses.multiprocess = False
-    ramses.remote_map = lambda _pool, work, *lists: list(map(inspect.unwrap(work), *lists))
+    _make_ramses_serial(pynbody)
     return pynbody.load(str(path))
+
+
+def _make_ramses_serial(pynbody: Any) -> None:
+    """Stop its RAMSES reader from forking a lasting pool of processes among our threads.
+
+    These names are pynbody's internals. Patching one without the other would break the reader,
+    so a version that lacks either is left to read in its own way.
+    """
+    ramses: Any = getattr(getattr(pynbody, "snapshot", None), "ramses", None)
+    if hasattr(ramses, "multiprocess") and hasattr(ramses, "remote_map"):
+        ramses.multiprocess = False
+        ramses.remote_map = lambda _pool, work, *lists: list(map(inspect.unwrap(work), *lists))
 
 
 def _tipsy_counts(path: Path) -> list[int] | None:
