@@ -80,7 +80,10 @@ class Workspace:
         keys, folder = store.keys(), str(store.root.resolve())
         if self.has_imports():
             raise InputError(f"{self.root} holds imported snapshots. Give another --workspace.")
-        known = {name: self.ledger.halos(name) for name in sorted({key.snapshot for key in keys})}
+        with self.database.reading() as connection:
+            earlier = connection.execute("SELECT name FROM snapshots WHERE folder = ?", (folder,))
+            names = {name for (name,) in earlier} | {key.snapshot for key in keys}
+        known = {name: self.ledger.halos(name) for name in sorted(names)}
         records = []
         for position, key in enumerate(keys):
             size, before = store.path(key).stat().st_size, known[key.snapshot].pop(key.id, {})
