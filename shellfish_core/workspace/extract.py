@@ -20,10 +20,10 @@ from shellfish_core.arrays import Ints
 from shellfish_core.errors import InputError
 from shellfish_core.halo import Halo, split_masses, summarise
 from shellfish_core.io.atomic import replacing
-from shellfish_core.io.snapshots import Header, Snapshot
+from shellfish_core.io.snapshots import Header, Part, Snapshot
 from shellfish_core.workspace import spill
 from shellfish_core.workspace.cutouts import write_cutout
-from shellfish_core.workspace.measure import finish_halo
+from shellfish_core.workspace.measure import finish_halo, why_unmeasurable
 from shellfish_core.workspace.report import Report
 from shellfish_core.workspace.runners import Runner, Task
 from shellfish_core.workspace.spheres import Spheres
@@ -75,9 +75,7 @@ class Extraction:
     ) -> Iterator[list[Outcome]]:
         """Yield the outcomes, a group at a time. Halos come roughly in the order given."""
         header = self.snapshot.header
-        problems = {
-            target.id: _problem(target, header.box_size, self.from_catalog) for target in targets
-        }
+        problems = {target.id: _problem(target, header, self.from_catalog) for target in targets}
         if unusable := [target for target in targets if problems[target.id]]:
             yield [_failure(target, header, problems[target.id]) for target in unusable]
         wanted = {target.id: target for target in targets if not problems[target.id]}
@@ -121,7 +119,7 @@ class Extraction:
         return path, spheres
 
     def _search(
-        self, plan: Path, parts: Sequence[Any], n_spheres: int, runner: Runner, report: Report
+        self, plan: Path, parts: Sequence[Part], n_spheres: int, runner: Runner, report: Report
     ) -> Ints:
         need = _SEARCH_BYTES * min(PART_PARTICLES, self.snapshot.header.n_particles)
         tasks = (
@@ -135,7 +133,7 @@ class Extraction:
             report.progress("Reading particles", done, len(parts))
         return counts
 
-    def _search_part(self, plan: Path, number: int, part: Any) -> Ints:
+    def _search_part(self, plan: Path, number: int, part: Part) -> Ints:
         path = _spill_path(plan, number)
         if (runs := spill.read_runs(path)) is None:
             spheres = _spheres(plan, self.reach, self.snapshot.header.box_size)
@@ -195,11 +193,14 @@ class Extraction:
         return Outcome(target, summarise(halo), path.stat().st_size)
 
 
-def _problem(target: Target, box_size: float | None, from_catalog: bool) -> str:
+def _problem(target: Target, header: Header, from_catalog: bool) -> str:
+    box_size = header.box_size
     if not all(map(isfinite, target[1:4])):
         return f"center must be three finite numbers, not {list(target[1:4])}."
     if isnan(target.r200m):
-        return "R200m cannot be measured: there is no halo at this centre. Check it and its unit."
+        return why_unmeasurable(header) or (
+            "R200m cannot be measured: there is no halo at this centre. Check it and its unit."
+        )
     if not 0 < target.r200m < inf:
         return f"The radius r200m must be a positive, finite number, not {target.r200m}."
     if box_size is not None and target.r200m > box_size / 2:

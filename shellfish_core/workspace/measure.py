@@ -22,6 +22,7 @@ _CORE_PARTICLES = 20
 _PROFILE_RADII = np.geomspace(1e-4, 6, 1024)
 # R200m is at most 1.7 R200c, and 1.3 Rvir.
 _GUESS_MARGIN = 1.8
+_LISTED = "a catalog that lists R200m"
 
 
 def find_main_halo(snapshot: Snapshot) -> Floats:
@@ -81,14 +82,22 @@ def finish_halo(halo: Halo, header: Header, *, measure: bool) -> Halo:
     return replace(halo, reach=covered_reach(halo))
 
 
-def known_mean_density(header: Header, otherwise: str = "a catalog that lists R200m") -> float:
-    """Give the mean density, or raise with the remedies, of which `otherwise` is the last."""
-    if not header.mean_density > 0:
-        raise InputError(
-            "R200m cannot be measured without the mean density and the particles' mass. "
-            f"Give --omega-m (and --particle-mass if the file has none), or {otherwise}."
-        )
+def known_mean_density(header: Header, otherwise: str = _LISTED) -> float:
+    """Give the mean density, or raise if R200m cannot be measured against it."""
+    if cause := why_unmeasurable(header, otherwise):
+        raise InputError(cause)
     return header.mean_density
+
+
+def why_unmeasurable(header: Header, otherwise: str = _LISTED) -> str:
+    """Name the remedies, of which `otherwise` is the last. Empty if R200m can be measured."""
+    # Particles without masses count as 1 each.
+    if header.mean_density > 0 and header.particle_mass != 1:
+        return ""
+    return (
+        "R200m cannot be measured without the mean density and the particles' mass. "
+        f"Give --omega-m (and --particle-mass if the file has none), or {otherwise}."
+    )
 
 
 def _is_whole_box(header: Header) -> bool:

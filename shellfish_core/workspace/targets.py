@@ -85,8 +85,6 @@ def list_targets(opened: Opened, report: Report) -> dict[int, Target]:
     table = shortlist(opened.catalog.table.reset_index(drop=True), source.selection, snapshot)
     if table.empty:
         raise nothing_chosen(source.selection)
-    if len(repeated := table.id[table.id.duplicated()]):
-        raise InputError(f"The catalog {source.catalog} has the ID {repeated.iloc[0]} twice.")
     targets = {}
     for row in table.itertuples():
         target = Target(row.id, row.x, row.y, row.z, row.r200m, row.m200m, row.gamma)
@@ -95,13 +93,15 @@ def list_targets(opened: Opened, report: Report) -> dict[int, Target]:
             guess = measure.radius_guess(row.radius_hint, mass, snapshot.header)
             target = target._replace(r200m=float(guess), measure=True)
         targets[row.Index] = target
+    if all(isnan(target.r200m) for target in targets.values()):
+        measure.known_mean_density(snapshot.header)
     return targets
 
 
 def with_radii(targets: list[Target], snapshot: Snapshot, report: Report) -> list[Target]:
     """Measure R200m, in a pass of its own, for the targets that have not even a guess."""
     unsized = [t for t in targets if isnan(t.r200m) and all(map(isfinite, t[1:4]))]
-    if not unsized:
+    if not unsized or measure.why_unmeasurable(snapshot.header):
         return targets
     report.progress("Measuring R200m", 0, 1)
     radii = measure.measure_radii(snapshot, np.array([target[1:4] for target in unsized]))

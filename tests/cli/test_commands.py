@@ -177,6 +177,12 @@ def test_serve_is_the_default_command(shellfish, monkeypatch, command, expected)
     assert calls == [*expected, 16]
 
 
+def test_serve_says_that_it_does_not_choose_among_stored_halos(shellfish):
+    # The missing track ends the command before the server starts.
+    assert "every stored halo" in shellfish("serve --port 0 --ids 3 --track none", 2).err
+    assert "every stored halo" not in shellfish("serve --port 0 --track none", 2).err
+
+
 def test_starting_imports_nothing_slow():
     script = "import sys, shellfish_app.cli; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()

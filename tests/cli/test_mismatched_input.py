@@ -90,6 +90,32 @@ def test_a_catalog_may_be_named_by_its_folder(run, tmp_path):
     assert "Name a file" in text
 
 
+def test_a_path_that_the_system_refuses_is_no_traceback(run):
+    status, text = run(f"info points.npy --catalog {'x' * 300}")
+    assert status == 2
+    assert "File name too long" in text
+
+
+def test_trees_cannot_be_ignored_silently(run, tmp_path):
+    (tmp_path / "h.csv").write_text("x,y,z\n5,5,5\n")
+    assert "--trees needs the catalog's IDs" in run("info h.csv --trees trees")[1]
+
+
+def test_r200m_is_not_measured_from_particle_counts(run):
+    status, text = run("fit points.npy --omega-m 0.3 --center 5,5,5")
+    assert status == 2
+    assert "R200m cannot be measured without" in text
+
+
+def test_a_missing_radius_that_cannot_be_measured_fails_its_halo_alone(run, tmp_path):
+    (tmp_path / "h.csv").write_text("x,y,z,r200m\n5,5,5,\n")
+    assert run("fit points.npy --catalog h.csv")[0] == 2
+    (tmp_path / "h.csv").write_text("x,y,z,r200m\n5,5,5,\n50,5,5,1\n")
+    status, text = run("fit points.npy --catalog h.csv --ids 0,1")
+    assert status == 0
+    assert "Halo 0: R200m cannot be measured without" in text
+
+
 def fortran_records(*values):
     blocks = (np.asarray(value).tobytes() for value in values)
     return b"".join(b.join([struct.pack("i", len(b))] * 2) for b in blocks)

@@ -2,7 +2,7 @@
 
 import sys
 from importlib.metadata import version
-from typing import Annotated
+from typing import Annotated, NoReturn
 
 import typer
 
@@ -39,5 +39,14 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         app(arguments, prog_name="shellfish")
     except InputError as error:
-        typer.echo(f"Error: {error}", err=True)
-        sys.exit(2)
+        _refuse(str(error))
+    except OSError as error:
+        # Even asking whether a path exists fails inside a folder that the user may not enter.
+        if error.filename is None:
+            raise
+        _refuse(f"Cannot use {error.filename}: {error.strerror}.")
+
+
+def _refuse(cause: str) -> NoReturn:
+    typer.echo(f"Error: {cause}", err=True)
+    sys.exit(2)

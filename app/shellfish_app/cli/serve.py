@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Option, echo
 
 from shellfish_app.cli.source_flags import (
     CatalogFlag,
@@ -16,9 +16,11 @@ from shellfish_app.cli.source_flags import (
     WorkspaceFlag,
     limits_of,
     open_source,
+    selection_of,
     with_source_flags,
 )
 from shellfish_app.serving.door import open_door
+from shellfish_core.workspace.source import Selection
 
 if TYPE_CHECKING:
     from shellfish_app.engine import Engine
@@ -99,6 +101,12 @@ def _start_loading(
 
     limits, earlier_shells = limits_of(flags), read_shells(shells) if shells else None
     opened, to_import = open_source(source, catalog, workspace, flags)
+    if to_import is None and selection_of(flags) != Selection():
+        echo(
+            "Warning: The app lists every stored halo. "
+            "The flags that choose halos apply only when SOURCE is a snapshot.",
+            err=True,
+        )
     tracked = open_tracked(track, opened, to_import)
 
     from shellfish_app.engine import Engine

@@ -146,6 +146,10 @@ def _rows_near(reading: Reading, path: Path, scale: float) -> Iterator[Columns]:
 def add_gamma(reading: Reading) -> None:
     """Give a catalog Gamma from --trees or, if it is an hlist, from the tree files near it."""
     columns, given = reading.columns, reading.options.trees
+    if given and "x" in columns and "id" not in columns:
+        reading.warnings.append(
+            "Gamma is not computed: --trees needs the catalog's IDs. Give --columns id=NAME."
+        )
     if not len(columns.get("id", ())) or "finder_id" in columns:
         return
     if given:
