@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from bokeh.models import ColumnDataSource, FixedTicker
+from bokeh.models import ColumnDataSource, CustomJS, FixedTicker
 from bokeh.palettes import interp_palette
 from bokeh.plotting import figure
 
@@ -75,6 +75,7 @@ PAGE_THEME = {
     mode: {
         "palette": {"primary": {"main": primary}},
         "typography": {"fontSize": 13},
+        "chart_style": "standard",
         "shape": {"borderRadius": 8},
         "components": {"MuiAppBar": {"styleOverrides": {"root": {"boxShadow": "none"}}}},
     }
@@ -97,8 +98,11 @@ def make_figure(name: str, x_label: str, y_label: str, **options: Any) -> figure
     }
     plot = figure(name=name, x_axis_label=x_label, y_axis_label=y_label, **defaults | options)
     plot.toolbar.update(logo=None, autohide=True, stylesheets=[_TOOLBAR_STYLE])
-    plot.axis.axis_label_standoff = 2
-    plot.axis.major_label_standoff = 3
+    # The page's theme would push each label further from its axis than a small card can spare.
+    keep_close = CustomJS(code="cb_obj.axis_label_standoff = 4")
+    for axis in plot.axis:
+        axis.update(major_label_standoff=3, major_tick_in=0, major_tick_out=4, minor_tick_out=0)
+        axis.js_on_change("axis_label_standoff", keep_close)
     return plot
 
 

@@ -37,10 +37,10 @@ def fit_surface(
     n_terms, n_kept = 2 * params.order**2, int(filtered.kept.sum())
     if np.isnan(candidates.radii).all():
         raise FitError("The density does not fall steeply on any ray, so there is no edge to fit.")
-    rays = planes.directions, candidates.radii, filtered.kept
+    directions, radii, kept = planes.directions, candidates.radii, filtered.kept
     parts = workers.map(
-        lambda part: _normal_equations(*(array[part] for array in rays), params.order),
-        chunks(len(filtered.kept), _PLANES_PER_TASK),
+        lambda part: _normal_equations(directions[part], radii[part], kept[part], params.order),
+        chunks(len(kept), _PLANES_PER_TASK),
     )
     grams, moments = map(np.concatenate, zip(*parts, strict=True))
     gram = grams.sum(axis=0)

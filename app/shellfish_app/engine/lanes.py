@@ -19,8 +19,8 @@ log = logging.getLogger(__name__)
 @dataclass(frozen=True)
 class _Job:
     work: Callable[[Event], Any]
-    deliver: Callable[[Any], None]
-    fail: Callable[[str], None]
+    deliver: Callable[[Any], object]
+    fail: Callable[[str], object]
     patient: bool
     cancel: Event = field(default_factory=Event)
 
@@ -43,8 +43,8 @@ class Lane:
     def submit(
         self,
         work: Callable[[Event], Value],
-        deliver: Callable[[Value], None],
-        fail: Callable[[str], None],
+        deliver: Callable[[Value], object],
+        fail: Callable[[str], object],
         *,
         patient: bool = False,
     ) -> None:

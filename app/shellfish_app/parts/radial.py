@@ -52,7 +52,7 @@ class RadialPair:
             pn.pane.Bokeh(
                 plot, sizing_mode="stretch_both", margin=0, styles={"flex": f"1 1 {basis}px"}
             )
-            for plot, basis in zip(self.plots, (10, 50), strict=True)
+            for plot, basis in zip(self.plots, (10, 40), strict=True)
         ]
 
     def add_band(self, name: str, ink: theme.Ink, alpha: float) -> ColumnDataSource:

@@ -39,7 +39,12 @@ function spareStyles() {
   // Asking for the font's size, as each tick label does, makes the browser restyle the page.
   const plot = Bokeh.require("models/plots/plot_canvas").PlotView.prototype
   const {get} = Object.getOwnPropertyDescriptor(plot, "base_font_size")
-  Object.defineProperty(plot, "base_font_size", {get() { return this._font_size ??= get.call(this) }})
+  const sizes = new Map()
+  Object.defineProperty(plot, "base_font_size", {get() {
+    if (!sizes.size) queueMicrotask(() => sizes.clear())
+    if (!sizes.has(this)) sizes.set(this, get.call(this))
+    return sizes.get(this)
+  }})
 }
 
 // These run as the module loads, which is before anything is drawn.

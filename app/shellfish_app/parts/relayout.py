@@ -1,4 +1,4 @@
-"""Keeps a change of screen or window size quick."""
+"""Keeps a redraw, or a change of screen or window size, quick."""
 
 from panel.custom import JSComponent
 
@@ -6,7 +6,7 @@ from shellfish_app.parts.scripts import script
 
 
 class SharedRelayout(JSComponent):
-    """Unseen. Bokeh lays out the whole page for each part that is resized; this makes it once."""
+    """Unseen. Its script spares Bokeh the layouts and restyling that change nothing."""
 
     _esm = script("parts/relayout.js")
 

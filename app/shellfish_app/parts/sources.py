@@ -13,10 +13,21 @@ def make_source(name: str, *columns: str) -> ColumnDataSource:
 def fill(source: ColumnDataSource, **columns: Any) -> None:
     """Replace a source's columns of numbers or text, unless they are as they were."""
     data = {name: _column(values) for name, values in columns.items()}
-    if any(list(map(str, source.data[name])) != list(map(str, data[name])) for name in data):
+    if not all(_same(source.data[name], column) for name, column in data.items()):
         source.data = data
+
+
+def clear(source: ColumnDataSource) -> None:
+    if any(map(len, source.data.values())):
+        source.data = {name: [] for name in source.data}
 
 
 def _column(values: Any) -> Any:
     array = np.asarray(values)
     return array.tolist() if array.dtype.kind == "U" or not array.size else array.astype(np.float32)
+
+
+def _same(old: Any, new: Any) -> bool:
+    if isinstance(new, list) or isinstance(old, list):
+        return list(old) == list(new)
+    return np.array_equal(old, new, equal_nan=True)

@@ -62,6 +62,11 @@ class State(param.Parameterized):
         """The finder's work in the plane on view, if there is a fit."""
         return self.result.section if self.result else None
 
+    @property
+    def halo_overdue(self) -> bool:
+        """Like `overdue`, for a view that depends on the halo alone and not on the settings."""
+        return self.overdue and not (self.result and self.result.key == self.key)
+
     def request(
         self, key: HaloKey | None = None, *, dragging: bool = False, **changes: Any
     ) -> None:

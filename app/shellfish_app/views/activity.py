@@ -20,11 +20,7 @@ li { margin: 4px 0; overflow-wrap: anywhere; }
 """
 _BAR_STYLE = """
 :host { color: white; font-size: 13px; white-space: nowrap; }
-progress { width: 90px; height: 6px; margin-left: 8px; vertical-align: middle; appearance: none;
-  border: 0; background: #fff4; }
-progress::-webkit-progress-bar { background: none; }
-progress::-webkit-progress-value { background: white; }
-progress::-moz-progress-bar { background: white; }
+progress { width: 90px; margin-left: 8px; color: white; }
 button { padding: 3px 10px; border: 1px solid #fff5; border-radius: 12px; background: none;
   color: inherit; font: inherit; cursor: pointer; }
 button.warned { border: 0; background: var(--mui-palette-warning-light); color: black; }
@@ -35,7 +31,7 @@ button.warned { border: 0; background: var(--mui-palette-warning-light); color: 
 _WAITING_STYLE = """
 :host { max-width: 680px; margin: 12vh auto !important; }
 h1 { font-weight: 500; font-size: 22px; }
-progress { width: 100%; accent-color: var(--mui-palette-primary-main); }
+progress { width: 100%; }
 """
 
 

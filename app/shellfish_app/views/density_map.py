@@ -19,14 +19,19 @@ from shellfish_app.parts import controls as ui
 from shellfish_app.parts.readout import Readout
 from shellfish_app.pictures.images import SMOOTHING, THICKNESS, WHOLE, SliceImage, slice_image
 from shellfish_app.state import State
-from shellfish_core.analysis.sections import Section
+from shellfish_core.analysis.sections import BOX_PLANES, PRINCIPAL_PLANES, Section
 from shellfish_core.analysis.slices import Window
 from shellfish_core.halo import Halo
 
+PLANES = (
+    {name: f"{name} plane" for name in BOX_PLANES}
+    | {name: f"{name} (shell axes)" for name in PRINCIPAL_PLANES}
+    | {"finder": "Finder's plane"}
+)
 _SETTLE = 0.15  # seconds without zoom or pan, after which the map is redrawn
 _PALETTE = interp_palette(theme.DENSITY_PALETTE, 255)
 # Fixed borders let CSS alone keep the frame square. The bottom one holds the colour bar too.
-_LEFT, _RIGHT, _TOP, _BOTTOM = 52, 8, 6, 102
+_LEFT, _RIGHT, _TOP, _BOTTOM = 44, 8, 6, 92
 _SIDE = f"min(100cqw - {_LEFT + _RIGHT}px, 100cqh - {_TOP + _BOTTOM}px)"
 _PLOT_STYLE = {
     "width": f"calc({_SIDE} + {_LEFT + _RIGHT}px)",

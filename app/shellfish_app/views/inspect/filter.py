@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 import panel as pn
 from bokeh.events import Tap
-from bokeh.models import ColumnDataSource, FixedTicker, Range1d
+from bokeh.models import FixedTicker, Range1d
 
 from shellfish_app import theme
 from shellfish_app.parts import controls as ui
 from shellfish_app.parts.card import Card
+from shellfish_app.parts.sources import clear, fill, make_source
 from shellfish_app.state import State
 from shellfish_app.views.inspect.skyplot import SkyPlot
 from shellfish_core.analysis.sections import Section
@@ -51,10 +52,8 @@ class FilterView(pn.viewable.Viewer):
         super().__init__()
         self._state = state
         self._params = Params()
-        self._sent: dict[str, bytes] = {}
         self._sources = {
-            name: ColumnDataSource({c: [] for c in columns}, name=f"filter.{name}", syncable=False)
-            for name, columns in _COLUMNS.items()
+            name: make_source(f"filter.{name}", *columns) for name, columns in _COLUMNS.items()
         }
         self._angles = Range1d(start=0, end=360)
         self._radii = Range1d(start=0, end=self._params.r_max)
@@ -149,8 +148,8 @@ class FilterView(pn.viewable.Viewer):
     def _draw(self) -> None:
         section, header = self._state.section, self._card.header
         if section is None:
-            for name, columns in _COLUMNS.items():
-                self._send(name, *np.empty((len(columns), 0)))
+            for source in self._sources.values():
+                clear(source)
             self._sky.draw(None, 0, header["map"])
             return
         self._adopt(section.fit.params)
@@ -200,10 +199,7 @@ class FilterView(pn.viewable.Viewer):
         self._send("anchors", left + width / 2, anchors, left, left + width, sizes)
 
     def _send(self, name: str, *columns: Floats) -> None:
-        table = np.array(columns, np.float32)
-        if (content := table.tobytes()) != self._sent.get(name, b""):
-            self._sent[name] = content
-            self._sources[name].data = dict(zip(_COLUMNS[name], table, strict=True))
+        fill(self._sources[name], **dict(zip(_COLUMNS[name], columns, strict=True)))
 
     def _tap(self, event: object) -> None:
         section = self._state.section

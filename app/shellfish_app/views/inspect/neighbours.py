@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 from bokeh.core.properties import field
-from bokeh.models import ColumnDataSource, HoverTool
+from bokeh.models import HoverTool
 from bokeh.plotting import figure
 
 from shellfish_app import theme
+from shellfish_app.parts.sources import clear, make_source
 from shellfish_app.state import State
 from shellfish_core.analysis.sections import Section
 from shellfish_core.centering import separation
@@ -59,7 +60,9 @@ class Circles:
 
     def __init__(self, plot: figure) -> None:
         self._drawn: tuple[Any, ...] = ()
-        self._source = ColumnDataSource(_no_circles(), name="slice.neighbours", syncable=False)
+        self._source = make_source(
+            "slice.neighbours", "x", "y", "radius", "dash", "id", "mass", "place"
+        )
         self._renderer = plot.circle(
             "x",
             "y",
@@ -81,8 +84,8 @@ class Circles:
     def draw(self, near: Neighbours | None, section: Section | None, thickness: float) -> None:
         """Send the circles, unless the plane and the members are as they were."""
         if near is None or section is None:
-            if self._drawn:
-                self._drawn, self._source.data = (), _no_circles()
+            self._drawn = ()
+            clear(self._source)
             return
         x, y, radii = near.cut_by_slab(section.u, section.v, thickness)
         rows = np.flatnonzero(np.isfinite(radii))[:_MOST_CIRCLES]
@@ -161,10 +164,6 @@ class Exports:
 
     def _tell(self, message: str) -> None:
         self._state.notice = message
-
-
-def _no_circles() -> dict[str, Any]:
-    return {name: [] for name in ("x", "y", "radius", "dash", "id", "mass", "place")}
 
 
 def _describe_mass(m200m: float, estimate: float) -> str:

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 import panel as pn
 from bokeh.events import Tap
-from bokeh.models import ColumnDataSource, DataRange1d, LinearColorMapper
+from bokeh.models import DataRange1d, LinearColorMapper
 
 from shellfish_app import theme
 from shellfish_app.parts import scales
+from shellfish_app.parts.sources import clear, make_source
 from shellfish_app.state import State
 from shellfish_core.analysis import sky
 from shellfish_core.analysis.sections import Section
@@ -65,7 +66,7 @@ class SkyPlot:
         self._mapped: object = None
         self._marked: object = None
         self.plot = plot = theme.make_figure("sky", "", "", match_aspect=True, min_border=2)
-        self._image = ColumnDataSource({"image": []}, name="filter.sky", syncable=False)
+        self._image = make_source("filter.sky", "image")
         self._colors = LinearColorMapper(palette=["#0000"], low=-0.5, high=_OFF_MAP + 0.5)
         plot.image(  # type: ignore[call-arg]
             source=self._image, x=-2, y=-1, dw=4, dh=2, color_mapper=self._colors
@@ -79,7 +80,7 @@ class SkyPlot:
         plot.axis.visible = plot.grid.visible = False
         _add_graticule(plot)
         self._plane = theme.Curve(plot, "filter.sky_plane", _PLANE, cased=True)
-        self._ray = ColumnDataSource({"x": [], "y": []}, name="filter.sky_ray", syncable=False)
+        self._ray = make_source("filter.sky_ray", "x", "y")
         plot.scatter(source=self._ray, size=9, color=theme.RAY.color, line_color=theme.CASING)
         plot.on_event(Tap, self._tap)
         self._bar = scales.ScaleKey(scales.KEPT_FRACTION)
@@ -94,7 +95,8 @@ class SkyPlot:
     def draw(self, section: Section | None, ray: int, quantity: str) -> None:
         if section is None:
             self._mapped = self._marked = None
-            self._image.data, self._ray.data = {"image": []}, {"x": [], "y": []}
+            clear(self._image)
+            clear(self._ray)
             self._plane.draw()
             return
         if (mapped := (section.fit, quantity)) != self._mapped:

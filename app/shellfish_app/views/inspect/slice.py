@@ -14,21 +14,16 @@ from shellfish_app.engine import Result
 from shellfish_app.parts import controls as ui
 from shellfish_app.parts.card import Card
 from shellfish_app.state import State
-from shellfish_app.views.density_map import Cut, DensityMap
+from shellfish_app.views.density_map import PLANES, Cut, DensityMap
 from shellfish_app.views.inspect.neighbours import Circles, Exports, Nearby
 from shellfish_core.analysis.earlier import earlier_outlines
-from shellfish_core.analysis.sections import BOX_PLANES, PRINCIPAL_PLANES, Section
+from shellfish_core.analysis.sections import Section
 from shellfish_core.arrays import Floats
 
 _TURN = np.linspace(0, 2 * np.pi, 181)
 _TIP = (
     "The density in a slab through the halo's centre. The shell should follow its sharpest drop. "
     "Click to choose a ray, scroll to zoom and drag to pan."
-)
-PLANES = (
-    {name: f"{name} plane" for name in BOX_PLANES}
-    | {name: f"{name} (shell axes)" for name in PRINCIPAL_PLANES}
-    | {"finder": "Finder's plane"}
 )
 _PLANE_TIP = (
     "The plane shown in every view; a, b and c are the shell's axes, longest first. "

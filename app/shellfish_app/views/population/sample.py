@@ -126,13 +126,10 @@ class Census(param.Parameterized):
         self._asked = frame, *choices
         self._lane.submit(
             lambda _: self._gather(frame, *choices),
-            lambda sample: self._set(sample=sample, error=""),
-            lambda message: self._set(error=message),
+            lambda sample: self.param.update(sample=sample, error=""),
+            lambda message: self.param.update(error=message),
             patient=True,
         )
-
-    def _set(self, **values: Any) -> None:
-        self.param.update(**values)
 
     def _gather(
         self, frame: pd.DataFrame, snapshot: str, colour: str, everything: bool, selection: Any

@@ -6,13 +6,13 @@ from math import isnan, nan
 import numpy as np
 import pandas as pd
 import panel as pn
-from bokeh.models import ColumnDataSource
 from bokeh.plotting import figure
 
 from shellfish_app import theme
 from shellfish_app.parts import controls as ui
 from shellfish_app.parts.card import Card
 from shellfish_app.parts.readout import Note
+from shellfish_app.parts.sources import fill, make_source
 from shellfish_app.state import State
 from shellfish_app.views.profile_plot import LEGEND, MEAN, MEDIAN, NO_MEDIAN, ProfilePlot, is_drawn
 from shellfish_app.views.profiles.shell_range import SHELL_LEGEND, ShellRange
@@ -126,8 +126,7 @@ class DensityView(pn.viewable.Viewer):
             band.renderer.visible = shown
 
     def _fade(self) -> None:
-        state = self._state
-        faded = state.overdue and not (state.result and state.result.key == state.key)
+        faded = self._state.halo_overdue
         self._plot.fade(faded)
         for curve in self._curves.values():
             curve.fade(faded)
@@ -137,7 +136,7 @@ class _Band:
     """The area between two curves, broken where they are unknown."""
 
     def __init__(self, plot: figure, name: str, ink: theme.Ink) -> None:
-        self._source = ColumnDataSource({"x": [], "y": []}, name=name, syncable=False)
+        self._source = make_source(name, "x", "y")
         self.renderer = plot.patch(source=self._source, color=ink.color, alpha=0.25, line_width=0)
 
     def draw(self, radii: Floats, ends: Floats | None) -> None:
@@ -147,7 +146,7 @@ class _Band:
             for run in np.split(known, np.flatnonzero(np.diff(known) > 1) + 1):
                 x += [*radii[run], *radii[run[::-1]], nan]
                 y += [*ends[run, 0], *ends[run[::-1], 1], nan]
-        self._source.data = {"x": np.array(x[:-1], np.float32), "y": np.array(y[:-1], np.float32)}
+        fill(self._source, x=x[:-1], y=y[:-1])
 
 
 def _measure(halo: Halo, percentile: float) -> tuple[RadialProfiles, pd.DataFrame]:

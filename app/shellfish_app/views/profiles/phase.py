@@ -1,18 +1,18 @@
 """Radius against radial velocity, with the Hubble flow and the shell's range."""
 
 from math import isnan
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import panel as pn
-from bokeh.models import ColumnDataSource, LinearColorMapper, Range1d
+from bokeh.models import LinearColorMapper, Range1d
 
 from shellfish_app import theme
 from shellfish_app.parts import controls as ui
 from shellfish_app.parts.card import Card
 from shellfish_app.parts.readout import Note
 from shellfish_app.parts.scales import STEPS, Scale, ScaleKey
+from shellfish_app.parts.sources import clear, make_source
 from shellfish_app.state import State
 from shellfish_app.views.profiles.shell_range import SHELL_LEGEND, ShellRange
 from shellfish_core.analysis.phase_space import PhaseDiagram, phase_diagram
@@ -25,7 +25,6 @@ _TIP = (
 )
 _HUBBLE = theme.Ink("Hubble flow", "#f0647d", dash=(7, 5))
 _SHADE = Scale("Mass / peak at that radius", 0, 1, theme.DENSITY_PALETTE, has_gaps=False)
-_NO_IMAGE: dict[str, Any] = {name: [] for name in ("image", "y", "dw", "dh")}
 
 
 class PhaseView(pn.viewable.Viewer):
@@ -49,7 +48,7 @@ class PhaseView(pn.viewable.Viewer):
             min_border_right=8,
         )
         plot.grid.visible = False
-        self._image = ColumnDataSource(dict(_NO_IMAGE), name="phase.image", syncable=False)
+        self._image = make_source("phase.image", "image", "y", "dw", "dh")
         colors = LinearColorMapper(palette=_SHADE.palette[:-1], low=-0.5, high=STEPS - 0.5)
         self._picture = plot.image(x=0, source=self._image, color_mapper=colors)  # type: ignore[call-arg]
         plot.hspan(y=[0], line_color=theme.RAW.color, line_alpha=0.5)
@@ -104,13 +103,12 @@ class PhaseView(pn.viewable.Viewer):
 
     def _clear(self, reason: str) -> None:
         self._diagram = None
-        self._image.data = dict(_NO_IMAGE)
+        clear(self._image)
         self._hubble.draw()
         self._note.say(reason)
 
     def _fade(self) -> None:
-        state = self._state
-        faded = state.overdue and not (state.result and state.result.key == state.key)
+        faded = self._state.halo_overdue
         self._picture.glyph.global_alpha = theme.STALE_ALPHA if faded else 1
         self._hubble.fade(faded)
 

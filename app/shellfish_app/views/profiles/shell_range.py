@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from bokeh.models import ColumnDataSource
 from bokeh.plotting import figure
 
 from shellfish_app import theme
 from shellfish_app.parts import controls as ui
+from shellfish_app.parts.sources import make_source
 from shellfish_app.state import State
 
 _RANGE = theme.Ink("Shell's range", theme.SHELL.color, marker="area")
@@ -23,9 +23,7 @@ class ShellRange:
 
     def __init__(self, state: State, name: str, *plots: figure) -> None:
         self._state = state
-        self._source = ColumnDataSource(
-            {"r_min": [], "r_sp": [], "r_max": []}, name=f"{name}.shell", syncable=False
-        )
+        self._source = make_source(f"{name}.shell", "r_min", "r_sp", "r_max")
         shared: dict[str, Any] = {"source": self._source, "color": _RANGE.color}
         self._renderers = [
             renderer

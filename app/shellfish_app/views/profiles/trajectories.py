@@ -15,8 +15,7 @@ from shellfish_app.parts import controls as ui
 from shellfish_app.parts.card import Card
 from shellfish_app.parts.readout import LinkedReadout
 from shellfish_app.state import State
-from shellfish_app.views.density_map import Cut, DensityMap
-from shellfish_app.views.inspect.slice import PLANES
+from shellfish_app.views.density_map import PLANES, Cut, DensityMap
 from shellfish_core.analysis.tracks import Tracks
 from shellfish_core.analysis.trajectories import (
     PAPER_DELTA,

@@ -30,7 +30,7 @@ class MarksView(pn.viewable.Viewer):
         self._state = state
         self._key: HaloKey | None = None
         self._r_sp: float | None = None
-        self._problem = ""
+        self._problem, self._sparse = "", False
         self._plot = ProfilePlot("review.profile", self._click)
         self._text = Readout(
             stylesheets=[SMALL_TEXT], sizing_mode="stretch_width", height=17, margin=(3, 0, 0, 0)
@@ -56,7 +56,6 @@ class MarksView(pn.viewable.Viewer):
         self._card.legend.stylesheets = [".strip { column-gap: 7px; font-size: 11px; }"]
         for name in _ENDS:
             self._boxes.on(name, self._type)
-        self._sparse = False
         self._boxes.on("clear", lambda _: self._save(None, None))
         state.listing.param.watch(self._draw, "version")
 
