@@ -20,7 +20,10 @@ def describe(source: Source) -> Facts:
     """Describe whatever `source.snapshot` turns out to be, and check its catalog against it."""
     path = source.snapshot
     if Workspace.is_one(path):
-        return _workspace_facts(Workspace(path))
+        facts = _workspace_facts(Workspace(path))
+        if source.catalog is not None:
+            facts["warnings"].append("--catalog is not checked: that needs a snapshot as FILE.")
+        return facts
     if source.catalog is not None:
         opened = check_source(source)
         assert opened.catalog is not None

@@ -91,6 +91,14 @@ def test_fit_takes_flags_then_a_file_then_the_workspaces_settings(workspace, tmp
     assert catalog.r_sp.tolist() == pytest.approx(radii(workspace, Params(n_planes=12), OWN))
 
 
+def test_settings_for_a_snapshot_that_is_not_there_are_not_dropped_silently(workspace, tmp_path):
+    own = {KEYS[0]: OWN, HaloKey("elsewhere", 1): OWN}
+    (tmp_path / "s.json").write_text(Settings(SHARED, own).to_json())
+    words = ["fit", workspace.root, "--ids", 1, "--settings", tmp_path / "s.json"]
+    result = CliRunner().invoke(app, [*map(str, words), "--out", str(tmp_path / "out.csv")])
+    assert "single halos in elsewhere are not used" in " ".join(result.stderr.split())
+
+
 @pytest.mark.parametrize(
     ("content", "cause"),
     [

@@ -5,6 +5,7 @@ import pytest
 
 from mock_files import lattice, write_snapshot
 from shellfish_app.cli import main
+from shellfish_core.workspace.workspace import Workspace
 
 
 @pytest.fixture
@@ -67,3 +68,10 @@ def test_every_public_file_gives_facts_or_a_cause(info, shared_data):
     assert "no dark matter" in refused.pop("pot_acc.format2.gadget2")
     assert "lists no halos" in refused.pop("fof_subhalo_tab_099.1.hdf5")
     assert list(refused) == ["tiny.param"]
+
+
+def test_a_catalog_beside_a_workspace_is_said_to_be_unchecked(info, tmp_path):
+    Workspace(tmp_path / "run")
+    (tmp_path / "halos.csv").write_text("id,x,y,z\n")
+    status, out, _ = info(tmp_path / "run", "--catalog", tmp_path / "halos.csv")
+    assert (status, "--catalog is not checked" in out) == (0, True)

@@ -65,6 +65,11 @@ def run(
             groups[settings.params_for(key)].append(key)
         if own := [key for key in keys if key in settings.own]:
             report.note(f"Halos with settings of their own: {', '.join(str(k.id) for k in own)}.")
+        if chosen and (strange := _strange_snapshots(chosen, workspace)):
+            report.warn(
+                f"The settings of single halos in {', '.join(strange)} are not used: "
+                "this workspace lists no snapshot of that name."
+            )
         found: dict[HaloKey, Row] = {}
         for params, group in groups.items():
             fitted_rows = fit_halos(workspace, group, params, report=report, **resources)
@@ -74,6 +79,11 @@ def run(
     outputs.write_membership(workspace, found, report.warn)
     fitted = sum(row["status"] == OK for row in rows)
     report.note(f"Fitted {fitted:,} of {len(rows):,} halos. Wrote {outputs.out}")
+
+
+def _strange_snapshots(settings: Settings, workspace: Workspace) -> list[str]:
+    named = {key.snapshot for key in settings.own}
+    return sorted(named and named - {key.snapshot for key in workspace.records()})
 
 
 def _stored_keys(workspace: Workspace, selection: Selection, report: Report) -> list[HaloKey]:
