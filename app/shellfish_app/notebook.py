@@ -29,6 +29,12 @@ from shellfish_core.workspace.workspace import Workspace
 _KEY = HaloKey("arrays", 0)
 # In Mpc/h, well above the R200m of any cluster.
 _LARGEST_R200M = 10
+# The page needs a laptop's 1366×768, so a narrower cell shrinks it. tan(atan2(a, b)) is a / b.
+_ROOM_STYLE = "position: relative; overflow: auto hidden; height: min(768px, 100cqw * 768 / 1366)"
+_FRAME_STYLE = (
+    "position: absolute; border: 0; width: max(1366px, 100cqw); max-width: none; height: 768px; "
+    "transform-origin: 0 0; transform: scale(min(1, tan(atan2(100cqw, 1366px))))"
+)
 
 
 class Explorer:
@@ -53,12 +59,11 @@ class Explorer:
         if self._resources is None:
             return repr(self)
         url = escape(self.url)
-        # The page needs a laptop's width, so a narrower cell scrolls.
         return (
             f'<p><a href="{url}" target="_blank" rel="noopener">Open in a tab of its own</a>. '
-            f'{escape(self._note)}</p><div style="overflow-x: auto">'
-            f'<iframe src="{url}" title="{TITLE}" allow="clipboard-write" style="width: 100%; '
-            'min-width: 1280px; max-width: none; height: 768px; border: 0"></iframe></div>'
+            f'{escape(self._note)}</p><div style="container-type: inline-size; width: 100%">'
+            f'<div style="{_ROOM_STYLE}"><iframe src="{url}" title="{TITLE}" '
+            f'allow="clipboard-write" style="{_FRAME_STYLE}"></iframe></div></div>'
         )
 
 

@@ -16,6 +16,7 @@ from shellfish_app.demo import assets_dir
 from shellfish_app.engine import Engine
 from shellfish_app.engine.loading import Loading
 from shellfish_app.engine.survey import Survey
+from shellfish_app.parts.connection import ConnectionWatch
 from shellfish_app.parts.relayout import SharedRelayout
 from shellfish_app.prefetch import prefetch_first_image, prefetch_neighbours
 from shellfish_app.state import State, links
@@ -49,9 +50,10 @@ def make_page(engine: Engine, loading: Loading, survey: Survey) -> Page:
     state.param.watch(lambda _: survey.start(), "result")
     summary, screens = SummaryView(state), Screens(state)
     summary.aside.append(VerdictButtons(state))
+    unseen = Address(state), SharedRelayout(), ConnectionWatch()
     document.on_session_destroyed(lambda _: state.close())
     return _framed(
-        header=[screens.menu, ActivityView(loading, survey), Address(state), SharedRelayout()],
+        header=[screens.menu, ActivityView(loading, survey), *unseen],
         sidebar=[_sidebar(state)],
         main=[summary, screens],
     )

@@ -31,6 +31,8 @@ class Ink:
             "x": '<path d="M6 3l6 6m0-6l-6 6"/>',
             "diamond": '<path d="M9 2.5l3 3.5-3 3.5-3-3.5z"/>',
             "corner": '<path d="M5 2h8l-8 8z" stroke-width="1"/>',
+            "box": f'<path d="M2 2h14v8H2z" fill="none" stroke="{CASING}" stroke-width="4"/>'
+            '<path d="M2 2h14v8H2z" fill="none"/>',
             "area": '<rect y="1" width="18" height="10" stroke="none" opacity="0.35"/>',
         }
         paint = f'fill="{self.color}" stroke="{self.color}" stroke-width="{self.width}"'

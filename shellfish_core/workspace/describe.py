@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import asdict
 from math import isfinite
+from pathlib import Path
 from typing import Any
 
 from shellfish_core.cosmology import Cosmology
@@ -14,6 +15,7 @@ from shellfish_core.workspace.targets import check_source, open_files
 from shellfish_core.workspace.workspace import Workspace
 
 Facts = dict[str, Any]
+_MOST_NAMED = 8
 
 
 def describe(source: Source) -> Facts:
@@ -44,11 +46,19 @@ def describe(source: Source) -> Facts:
     except InputError as as_catalog:
         if catalog_format(path):
             raise
+        if path.is_dir():
+            raise InputError(_nothing_in(path)) from as_catalog
         try:
             return _snapshot_facts(open_files(source))
         except InputError as as_snapshot:
             raise InputError(f"{as_snapshot} As a catalog: {as_catalog}") from as_catalog
     return _catalog_facts(catalog)
+
+
+def _nothing_in(folder: Path) -> str:
+    inner = sorted(path.name for path in folder.iterdir() if path.is_dir())[:_MOST_NAMED]
+    advice = f", or a folder within it, such as {', '.join(inner)}" if inner else ""
+    return f"The folder {folder} holds no snapshot or catalog of a known kind. Name a file{advice}."
 
 
 def _snapshot_facts(snapshot: Snapshot) -> Facts:
@@ -68,7 +78,7 @@ def _catalog_facts(catalog: Catalog) -> Facts:
 
 
 def _file_facts(read: Header | Catalog, files: Sequence[object], counts: Facts) -> Facts:
-    numbers = counts | {"box_size": read.box_size, "redshift": read.redshift}
+    numbers = counts | {"box_size": read.box_size, "redshift": round(read.redshift, 12) + 0.0}
     remarks = {"notes": list(read.notes), "warnings": list(read.warnings)}
     known = _known(numbers | asdict(read.cosmology))
     return {"format": read.format, "n_files": len(files)} | known | remarks

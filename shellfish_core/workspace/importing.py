@@ -239,7 +239,8 @@ class _Import:
         for earlier in self.ledger.make_current(self.name, self.identity):
             self.report.warn(
                 f"The source's files or options have changed, so {self.name} takes the place of "
-                f"{earlier}. What was stored for {earlier} stays in the workspace, unlisted."
+                f"{earlier}. What was stored for {earlier}, verdicts included, stays in the "
+                "workspace, and is listed again with the earlier files and options."
             )
 
     def _tell(self, notes: list[str], warnings: list[str]) -> None:

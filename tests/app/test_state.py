@@ -231,3 +231,16 @@ def test_the_survey_fills_in_default_fits_and_passes_over_unreadable_halos(tab):
     while not tab.callbacks.empty():
         tab.step()
     assert tab.state.listing.keys()[-1] == late
+
+
+@pytest.mark.parametrize(("names", "draws"), [(["ray"], [1, 1, 2]), (["ray", "tab"], [1, 2, 3])])
+def test_a_hidden_view_catches_up_on_return(tab, names, draws):
+    state, drawn, counts = tab.state, [], []
+    state.follow("inspect", lambda: drawn.append(state.ray), *names)
+    for ray in (state.ray, 5):
+        state.param.update(tab="tune")
+        state.ray = ray
+        counts.append(len(drawn))
+        state.tab = "inspect"
+    assert [*counts, len(drawn)] == draws
+    assert drawn[-1] == 5

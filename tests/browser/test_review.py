@@ -72,6 +72,9 @@ def test_reviews_land_on_the_right_halos_and_outlive_the_server(workspace, start
     expect(one.locator(".rate")).to_have_text("2 of 8 failed: 25% (95% interval 7.1–59.1%)")
 
     start_server.kill()
+    expect(one.get_by_role("dialog", name="Connection lost")).to_be_visible()
+    one.keyboard.press("g")
+    assert one.locator(".saving").text_content() == "Saved"
     one.close(), two.close()
     workspace.settings.save(keys[1], Params(n_planes=12, eta=11))
     tab = review(open_tab, start_server("--workspace", workspace.root))

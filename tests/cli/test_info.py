@@ -75,3 +75,10 @@ def test_a_catalog_beside_a_workspace_is_said_to_be_unchecked(info, tmp_path):
     (tmp_path / "halos.csv").write_text("id,x,y,z\n")
     status, out, _ = info(tmp_path / "run", "--catalog", tmp_path / "halos.csv")
     assert (status, "--catalog is not checked" in out) == (0, True)
+
+
+def test_a_folder_of_folders_is_answered_with_their_names(info, tmp_path):
+    (tmp_path / "snapdir_019").mkdir()
+    (tmp_path / "README.txt").write_text("What these files are.\n")
+    status, _, error = info(tmp_path)
+    assert (status, "such as snapdir_019" in error) == (2, True)

@@ -3,6 +3,7 @@
 import gzip
 from math import pi
 
+import h5py
 import numpy as np
 import pytest
 
@@ -128,6 +129,13 @@ def test_hlist_and_rockstar_take_gamma_from_trees(tmp_path):
     assert same.table.gamma[0] == pytest.approx(2.5)
     with pytest.raises(InputError, match="same ID and position"):
         read_catalog(write(tmp_path / "out", rockstar.format(7)), options)
+    few = rockstar.format(1) + "8 -1 1 1 1 90 3 3 3\n9 -1 1 1 1 90 4 4 4\n"
+    assert "Only 1 of 3 halos" in " ".join(
+        read_catalog(write(tmp_path / "out", few), options).warnings
+    )
+    h5py.File(tmp_path / "trees.hdf5", "w").close()
+    with pytest.raises(InputError, match="text files of consistent-trees"):
+        read_catalog(hlist, CatalogOptions(trees=str(tmp_path / "trees.hdf5")))
 
 
 def ahf(mass=UNIT_MASS, overdensity=200):

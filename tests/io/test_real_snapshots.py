@@ -24,7 +24,8 @@ def read_all(path):
     ],
 )
 def test_gadget4_layouts_agree(shared_data, name):
-    _, expected = read_all(shared_data / "gadget4-box/gadget4-hdf5/snapshot_019.hdf5")
+    whole, expected = read_all(shared_data / "gadget4-box/gadget4-hdf5/snapshot_019.hdf5")
+    assert (whole.cosmology.sigma8, whole.cosmology.n_s) == (0.82, 0.96)
     header, found = read_all(shared_data / "gadget4-box" / name)
     assert (header.n_particles, header.box_size, header.redshift) == (64**3, 10, 0)
     assert header.particle_mass == pytest.approx(3.1754506e8)

@@ -81,7 +81,9 @@ class Card(pn.viewable.Viewer):
         content = export()
         if isinstance(content, pd.DataFrame):
             content = content.to_csv(index=False)
-        if content is not None:
+        if content is None:
+            self.header.remark("There is nothing to save yet.")
+        else:
             self.header.download(filename, content)
 
 

@@ -10,6 +10,9 @@ const ICONS = {
   reset: "M5 5v5h5M5.5 10A7 7 0 1 1 6 15.5",
 }
 
+const NARROW = 450
+const REMARK_MS = 3000
+
 function makeButton({label, icon}, onclick) {
   const button = make("button", {type: "button", ariaLabel: label, onclick})
   if (icon) {
@@ -25,6 +28,22 @@ function save(filename, blob) {
   const link = make("a", {href: URL.createObjectURL(blob), download: filename})
   link.click()
   setTimeout(() => URL.revokeObjectURL(link.href), 60000)
+}
+
+// Puts a popover against a rectangle, on the sides that have room.
+function place(sheet, {left, right, top, bottom}) {
+  const leftward = left > innerWidth / 3, upward = top > innerHeight * 0.7
+  sheet.style.inset = [
+    upward ? "auto" : `${bottom + 4}px`, leftward ? `${innerWidth - right}px` : "auto",
+    upward ? `${innerHeight - top + 4}px` : "auto", leftward ? "auto" : `${left}px`,
+  ].join(" ")
+}
+
+function showRemark(strip, text) {
+  const sheet = strip.appendChild(make("div", {popover: "auto", role: "status"}, text))
+  place(sheet, strip.getBoundingClientRect())
+  sheet.showPopover()
+  setTimeout(() => sheet.remove(), REMARK_MS)
 }
 
 function* descendants(element) {
@@ -57,8 +76,10 @@ async function savePicture(inside, stem) {
       pen.drawImage(image, x, y, box.width, box.height)
     } else if (part.matches(".printed")) {
       const style = getComputedStyle(part)
+      pen.fillStyle = style.backgroundColor
+      pen.fillRect(x, y, box.width, box.height)
       Object.assign(pen, {font: style.font, fillStyle: style.color})
-      pen.fillText(part.textContent, x, y + box.height / 2)
+      pen.fillText(part.textContent, x + parseFloat(style.paddingLeft), y + box.height / 2, box.width + 1)
     }
   }
   canvas.toBlob(blob => save(`${stem}.png`, blob))
@@ -123,12 +144,10 @@ export function render({model, el}) {
       const sheet = make("div", {popover: "auto", title: ""}, ...item.items.map(build))
       const opener = Object.assign(makeButton(item, null), {popoverTargetElement: sheet})
       sheet.onbeforetoggle = () => {
-        const {left, right, top, bottom} = opener.getBoundingClientRect()
-        const leftward = left > innerWidth / 3, upward = top > innerHeight * 0.7
-        sheet.style.inset = [
-          upward ? "auto" : `${bottom + 4}px`, leftward ? `${innerWidth - right}px` : "auto",
-          upward ? `${innerHeight - top + 4}px` : "auto", leftward ? "auto" : `${left}px`,
-        ].join(" ")
+        // Below its button, a sheet of settings would hide the whole of a narrow view.
+        const strip = el.getBoundingClientRect(), button = opener.getBoundingClientRect()
+        const beside = item.icon === "settings" && strip.width < NARROW && strip.left > NARROW
+        place(sheet, beside ? new DOMRect(strip.left - 12, strip.top - 8) : button)
       }
       sheet.addEventListener("click", ({target}) => {
         if (target.matches("button")) sheet.hidePopover()
@@ -146,7 +165,9 @@ export function render({model, el}) {
   }
   model.on("items", draw)
   model.on("values", fill)
-  model.on("msg:custom", ({filename, base64}) =>
-    save(filename, new Blob([Uint8Array.from(atob(base64), letter => letter.charCodeAt(0))])))
+  model.on("msg:custom", ({filename, base64, remark}) => {
+    if (remark) showRemark(el, remark)
+    else save(filename, new Blob([Uint8Array.from(atob(base64), letter => letter.charCodeAt(0))]))
+  })
   draw()
 }

@@ -110,6 +110,10 @@ class Controls(JSComponent):
         data = content.encode() if isinstance(content, str) else content
         self._send_msg({"filename": filename, "base64": b64encode(data).decode()})
 
+    def remark(self, text: str) -> None:
+        """Show a sentence below the strip for a moment."""
+        self._send_msg({"remark": text})
+
     def _handle_msg(self, data: Any) -> None:
         name, value = data["name"], data.get("value")
         for item in _flatten(self.items):

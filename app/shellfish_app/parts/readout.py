@@ -44,7 +44,7 @@ class Readout(JSComponent):
         :host { font-size: 14px; color: var(--mui-palette-text-primary); }
         .quiet { color: var(--mui-palette-text-secondary); }
         sup { line-height: 0; }
-        progress { height: 6px; vertical-align: middle; appearance: none; border: 0;
+        progress { height: 6px; margin: 0; vertical-align: middle; appearance: none; border: 0;
           color: var(--mui-palette-primary-main);
           background: color-mix(in srgb, currentColor 25%, transparent); }
         progress::-webkit-progress-bar { background: none; }

@@ -105,17 +105,20 @@ class State(param.Parameterized):
         self.pinned = self.result if pinned and self.result and self.result.fit else None
 
     def follow(self, tab: str, draw: Callable[[], None], *names: str) -> None:
-        """Call `draw` now and when any of `names` changes, but only while `tab` is on view."""
+        """Call `draw` now and when any of `names` changes, but only while `tab` is on view.
+
+        With "tab" among the names, it is also called at each return to the screen.
+        """
         behind = True
 
         def catch_up(*events: param.parameterized.Event) -> None:
             nonlocal behind
-            behind = behind or any(event.name != "tab" for event in events)
+            behind = behind or any(event.name in names for event in events)
             if behind and self.tab == tab:
                 behind = False
                 draw()
 
-        self.param.watch(catch_up, ["tab", *names])
+        self.param.watch(catch_up, list({"tab", *names}))
         catch_up()
 
     def new_lane(self) -> Lane:

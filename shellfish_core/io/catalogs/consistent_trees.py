@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from math import inf, isnan, log, nan
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pandas as pd
 
@@ -157,6 +158,11 @@ def add_gamma(reading: Reading) -> None:
         files = _tree_files(path) if path.is_dir() else [path]
         if not files:
             raise InputError(f"--trees: the folder {path} has no tree_*.dat.")
+        if h5py.is_hdf5(path):
+            raise InputError(
+                f"--trees reads the text files of consistent-trees, and {path} is HDF5. "
+                "For other trees, put Gamma in a `gamma` column of a plain table."
+            )
         if _TREE_FILE.fullmatch(path.name):
             files = _tree_files(path.parent, prefer=path)
         _match_trees(reading, files)
@@ -196,6 +202,11 @@ def _match_trees(reading: Reading, files: list[Path]) -> None:
         )
     columns["gamma"] = gamma
     reading.notes.extend(forest.notes)
-    if not matched.all():
+    if matched.mean() < 0.5:
+        reading.warnings.append(
+            f"Only {matched.sum():,} of {len(matched):,} halos have the same ID and position in "
+            "the trees, so the rest have no Gamma. Are these the trees of this catalog?"
+        )
+    elif not matched.all():
         reading.notes.append(f"{(~matched).sum():,} halos are not in the trees, so have no Gamma.")
     reading.files = [*reading.files, *files]

@@ -165,6 +165,7 @@ def _cosmology(facts: Facts) -> Cosmology:
         omega_b=positive(number(facts, "OmegaBaryon", "Omega_Baryon")),
         h=positive(number(facts, "HubbleParam")),
         sigma8=positive(number(facts, "Sigma8")),
+        n_s=positive(number(facts, "PrimordialIndex")),
     )
 
 

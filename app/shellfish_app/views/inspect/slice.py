@@ -13,6 +13,7 @@ from shellfish_app import theme
 from shellfish_app.engine import Result
 from shellfish_app.parts import controls as ui
 from shellfish_app.parts.card import Card
+from shellfish_app.parts.readout import Note
 from shellfish_app.state import State
 from shellfish_app.views.density_map import PLANES, Cut, DensityMap
 from shellfish_app.views.inspect.neighbours import Circles, Exports, Nearby
@@ -55,6 +56,7 @@ class SliceView(pn.viewable.Viewer):
         self._section: Section | None = None
         self._map = DensityMap(state, "slice")
         self._circles, self._nearby = Circles(self._map.plot), Nearby(state, self._draw_neighbours)
+        self._note = Note()
         self._layers = self._make_layers()
         self._map.lift(*self._layers.values())
         self._toggles = [
@@ -71,6 +73,7 @@ class SliceView(pn.viewable.Viewer):
             "slice",
             "Density slice",
             _TIP,
+            self._note,
             self._map,
             controls=[
                 ui.choice("plane", "Plane", _PLANE_TIP, PLANES),
@@ -180,6 +183,7 @@ class SliceView(pn.viewable.Viewer):
             radii, angles = shapes.get(name, (0, np.empty(0)))
             layer.draw(radii * np.cos(angles), radii * np.sin(angles))
         self._draw_neighbours()
+        self._note.say(_describe_plane(section) if section else "")
         ghost = [ui.key(theme.GHOST, "The shell that was pinned.", "Pinned")] if pinned else []
         self._card.legend.set_items(*self._toggles, *ghost)
         self._fade()
@@ -205,6 +209,13 @@ class SliceView(pn.viewable.Viewer):
             "kept": section.kept,
         }
         return pd.DataFrame(columns)
+
+
+def _describe_plane(section: Section) -> str:
+    count = section.fit.params.n_planes
+    if isinstance(section.name, int):
+        return f"This is one of the {count} planes whose kept points the shell is fitted to."
+    return f"These points are for display: the shell is fitted to {count} other planes."
 
 
 def _shapes(section: Section, ray: int) -> dict[str, tuple[Floats | float, Floats]]:

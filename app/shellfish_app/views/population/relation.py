@@ -99,7 +99,7 @@ class RelationView(SampleView):
         if against == "m200m":
             text = (
                 "No halo has an accretion rate Γ, so this is against mass, without the models, "
-                "which need Γ. It comes from a catalog's gamma column, or from --trees. "
+                "which need Γ. It comes from a gamma column, or from consistent-trees' files. "
             )
         elif no_gamma:
             text = f"{no_gamma:,} without Γ not shown. {text}"

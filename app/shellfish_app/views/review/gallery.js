@@ -11,6 +11,8 @@ const PATIENCE = 1500
 const RESORT = 1500
 // A verdict this soon after the order put another halo under the cursor was meant for the one before.
 const REACTION = 500
+// A tunnel can die without closing the connection. A write this old is then not on its way.
+const SILENCE = 10000
 const JUDGING = {g: "good", f: "failed", u: "unsure"}
 const TYPING = "input:not([type=checkbox], [type=range]), select, textarea, [contenteditable]"
 
@@ -21,7 +23,7 @@ function makeTile(onclick, ondblclick) {
   const part = (className, tag = "span") => make(tag, {className})
   const parts = {
     name: part("name printed", "b"), epoch: part("quiet printed"), suspicion: part("suspicion printed"),
-    verdict: part("verdict"), slices: part("slices", "div"), flags: part("flags"), note: part("note quiet"),
+    verdict: part("verdict printed"), slices: part("slices", "div"), flags: part("flags printed"), note: part("note quiet"),
   }
   const tile = make("div", {className: "tile", role: "option", onclick, ondblclick},
     make("div", {className: "line"}, parts.name, parts.epoch, parts.verdict, parts.suspicion),
@@ -60,7 +62,8 @@ export function render({model, el}) {
   }
 
   function write(row, change, shown = {}) {
-    unsaved.set(row, {...unsaved.get(row), ...shown, step: ++step})
+    unsaved.set(row, {...unsaved.get(row), ...shown, step: ++step, time: performance.now()})
+    setTimeout(draw, SILENCE + 100)
     model.send_msg({row, step, ...change})
   }
   function move(position, last = rows().length - 1) {
@@ -161,8 +164,10 @@ export function render({model, el}) {
     resort.hidden = !touched || !(unsorted || order !== model.order)
     if (unsorted && !touched) resorting ??= setTimeout(followScores, RESORT)
     const calm = cursor && cursor === rows().length ? "Saved. That was the last." : step ? "Saved" : ""
-    saving.textContent = saving.title = problem || (unsaved.size ? "Saving…" : calm)
-    saving.className = `saving ${problem ? "problem" : "quiet"}`
+    const silent = [...unsaved.values()].some(({time}) => performance.now() - time > SILENCE)
+    const trouble = silent ? `${unsaved.size} not saved: no answer from the server` : problem
+    saving.textContent = saving.title = trouble || (unsaved.size ? "Saving…" : calm)
+    saving.className = `saving ${trouble ? "problem" : "quiet"}`
     const pages = Math.max(Math.ceil(rows().length / size), 1)
     place.textContent = `${page() + 1} / ${pages}`
     back.disabled = page() === 0

@@ -15,7 +15,6 @@ from shellfish_app.state import State
 from shellfish_app.views.tune.runner import Runner, Study
 from shellfish_core.analysis.rows import OK
 
-PRESENT = theme.Ink("Present", theme.RAY.color, width=3)
 _NOTE_STYLE = """
 :host { position: relative; font-size: 12px; line-height: 16px; }
 [data-study] { position: absolute; inset: 0; display: flex; align-items: center; gap: 6px; }

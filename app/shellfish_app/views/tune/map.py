@@ -14,7 +14,7 @@ from shellfish_app.parts import controls as ui
 from shellfish_app.parts.scales import KEPT_FRACTION, RADIUS, Scale, ScaleKey
 from shellfish_app.parts.sources import fill, make_source
 from shellfish_app.state import State
-from shellfish_app.views.tune.base import PRESENT, StudyView, label_places, make_plot
+from shellfish_app.views.tune.base import StudyView, label_places, make_plot
 from shellfish_app.views.tune.runner import Runner, Study
 from shellfish_core.analysis import sweeps
 from shellfish_core.analysis.sweeps import ETAS, KERNELS
@@ -36,6 +36,8 @@ _SCALES = {
 }
 _SCOPES = {"0": "This halo", "8": "Sample of 8", "24": "Sample of 24"}
 _STABLE = theme.Ink("Stable", theme.KEPT.color, width=2.5)
+# White in a black casing, since every hue is in some colour scale.
+_PRESENT = theme.Ink("Present", "#ffffff", marker="box")
 _DEFAULT = theme.Ink("Default", theme.R200M.color, marker="corner")
 _TIP = (
     "The shell at each pair of eta and r_kernel, with the other parameters as set and the grid "
@@ -75,7 +77,7 @@ class MapView(StudyView):
             text_baseline="middle",
         )
         self._stable = theme.Curve(plot, "map.stable", _STABLE, cased=True)
-        self._present = theme.Curve(plot, "map.present", PRESENT, cased=True)
+        self._present = theme.Curve(plot, "map.present", _PRESENT, cased=True)
         x, y = ETAS.index(Params().eta), KERNELS.index(Params().r_kernel)
         corner = x - np.array([0.45, 0.2, 0.45]), y + np.array([0.42, 0.42, -0.05])
         plot.patch(*corner, fill_color=_DEFAULT.color, line_color=theme.CASING)
@@ -84,7 +86,7 @@ class MapView(StudyView):
         self._scale = ScaleKey(_SCALES[_R_SP])
         legend = ui.Controls(
             ui.key(_STABLE, _STABLE_TIP),
-            ui.key(PRESENT, "The cell nearest to where the sliders stand."),
+            ui.key(_PRESENT, "The cell nearest to where the sliders stand."),
             ui.key(_DEFAULT, "The cell with this corner has the paper's eta and r_kernel."),
         )
         labels = {name: scale.label for name, scale in _SCALES.items()}

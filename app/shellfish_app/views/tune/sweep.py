@@ -8,7 +8,7 @@ from shellfish_app import theme
 from shellfish_app.parts import controls as ui
 from shellfish_app.parts.sources import fill, make_source
 from shellfish_app.state import State
-from shellfish_app.views.tune.base import PRESENT, StudyView, label_places, make_plot
+from shellfish_app.views.tune.base import StudyView, label_places, make_plot
 from shellfish_app.views.tune.runner import Runner, Study
 from shellfish_core.analysis.rows import OK
 from shellfish_core.analysis.sweeps import SWEEPS, position, sweep
@@ -17,6 +17,7 @@ _TIP = (
     "The shell as one parameter varies and the others stay as set. R_sp should level off inside "
     "the steepening range. Click a value to use it."
 )
+_PRESENT = theme.Ink("Present", theme.RAY.color, marker="area")
 _R_SP = theme.Ink("R_sp", theme.SHELL.color, marker="circle")
 _RANGE = theme.Ink("Shell's range", theme.SHELL.color)
 _STEEPENING = theme.Ink("Steepening", theme.SMOOTHED.color, marker="area")
@@ -45,7 +46,7 @@ class SweepView(StudyView):
             alpha=0.2,
             line_width=0,
         )
-        plot.vspan(x="x", source=self._present, color=PRESENT.color, line_width=12, alpha=0.3)
+        plot.vspan(x="x", source=self._present, color=_PRESENT.color, line_width=12, alpha=0.3)
         plot.segment("x", "low", "x", "high", source=self._shells, color=_RANGE.color, line_width=2)
         dots = plot.scatter(source=self._shells, color=_R_SP.color, size=9)
         self._failed = theme.Marks(plot, "sweep.failed", _FAILED, 9)
@@ -63,7 +64,7 @@ class SweepView(StudyView):
                 ui.key(_R_SP, "The radius of the sphere with the shell's volume."),
                 ui.key(_RANGE, "From the shell's smallest radius to its largest."),
                 ui.key(_STEEPENING, "Where the angular median profile steepens."),
-                ui.key(PRESENT, "The value now set."),
+                ui.key(_PRESENT, "The value now set."),
                 ui.key(_FAILED, "No shell, or impossible with the other settings."),
             ],
         )

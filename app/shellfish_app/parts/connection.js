@@ -1,0 +1,18 @@
+// The dialog of connection.py.
+
+let lost = false
+// Added as the module loads, so that it comes before the views' own keys.
+window.addEventListener("keydown", event => { if (lost) event.stopImmediatePropagation() }, true)
+
+export function render({view}) {
+  const dialog = make("dialog", {ariaLabel: "Connection lost", onclose: () => dialog.showModal()},
+    make("h2", {}, "The connection to the server is lost"),
+    make("p", {}, "Nothing more can be fitted or saved from this page. Check that the server, and any "
+      + "tunnel to it, is running. Reloading returns to this view, with all that was saved."),
+    make("button", {onclick: () => location.reload()}, "Reload"))
+  view.model.document.on_event("connection_lost", () => {
+    lost = true
+    if (dialog.isConnected) dialog.showModal()
+  })
+  return dialog
+}
