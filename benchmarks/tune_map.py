@@ -3,7 +3,7 @@
 import time
 from dataclasses import asdict, replace
 
-from harness import STANDARD
+from harness import STANDARD, chromium, open_page, server
 
 from shellfish_app.demo import demo_store
 from shellfish_core import Params
@@ -12,6 +12,16 @@ from shellfish_core.finder import fit_halo, warm_up
 from shellfish_core.parallel import available_cores
 
 TARGET_S = 5
+
+
+def time_on_the_page() -> float:
+    """Seconds from the first click on Tune, which also builds the screen, to the whole map."""
+    with chromium() as browser, server() as (url, _):
+        page = open_page(browser, f"{url}?snapshot={STANDARD.snapshot}&halo={STANDARD.id}")
+        start = time.perf_counter()
+        page.get_by_role("tab", name="Tune").click()
+        page.locator('[data-study="map"][data-progress="done"]').wait_for()
+        return time.perf_counter() - start
 
 
 def main() -> None:
@@ -30,6 +40,7 @@ def main() -> None:
             f"{name:<15} {len(rows)} cells in {wall:.1f} s; "
             f"{cpu:.1f} s of CPU, as much as {cpu / one_fit:.0f} separate grid fits"
         )
+    print("on the page    ", ", ".join(f"{time_on_the_page():.1f} s" for _ in range(3)))
 
 
 if __name__ == "__main__":

@@ -4,15 +4,15 @@ let lost = false
 // Added as the module loads, so that it comes before the views' own keys.
 window.addEventListener("keydown", event => { if (lost) event.stopImmediatePropagation() }, true)
 
-export function render({view}) {
-  const dialog = make("dialog", {ariaLabel: "Connection lost", onclose: () => dialog.showModal()},
-    make("h2", {}, "The connection to the server is lost"),
-    make("p", {}, "Nothing more can be fitted or saved from this page. Check that the server, and any "
-      + "tunnel to it, is running. Reloading returns to this view, with all that was saved."),
-    make("button", {onclick: () => location.reload()}, "Reload"))
+export function render({view, el}) {
   view.model.document.on_event("connection_lost", () => {
+    if (lost) return
     lost = true
-    if (dialog.isConnected) dialog.showModal()
+    const dialog = make("dialog", {ariaLabel: "Connection lost", onclose: () => dialog.showModal()},
+      make("h2", {}, "The connection to the server is lost"),
+      make("p", {}, "Nothing more can be fitted or saved from this page. Check that the server, and any "
+        + "tunnel to it, is running. Reloading returns to this view, with all that was saved."),
+      make("button", {onclick: () => location.reload()}, "Reload"))
+    el.appendChild(dialog).showModal()
   })
-  return dialog
 }
