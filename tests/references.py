@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.interpolate import CubicSpline
+from scipy.ndimage import convolve, map_coordinates
 from scipy.signal import argrelmax, savgol_filter
 
 
@@ -60,3 +61,19 @@ def filter_plane(radii, h, levels):
                 anchors.append(on_loop[-1] if len(on_loop) else parent)
     loop = periodic_loop(anchors)(turns)
     return loop, abs(radii - loop) < h / 2
+
+
+def direct_grid_profiles(offsets, weights, mesh, r_kernel, points):
+    """Cloud-in-cell, a convolution with the pixelised sphere and interpolation, with no FFT."""
+    places = offsets / mesh.cell + mesh.size // 2
+    field, corners = np.zeros((mesh.size,) * 3), np.floor(places).astype(int)
+    for step in np.ndindex(2, 2, 2):
+        shares = (1 - np.abs(places - corners - step)).prod(axis=1)
+        np.add.at(field, tuple((corners + step).T), weights * shares)
+    radius = r_kernel / mesh.cell
+    distance = np.linalg.norm(np.mgrid[-8:9, -8:9, -8:9], axis=0)
+    sphere = np.clip(np.sqrt(radius**2 - 25 / 12) + 0.5 - distance, 0, 1)
+    smoothed = convolve(field, sphere * 4 / 3 * np.pi * radius**3 / sphere.sum(), mode="wrap")
+    return map_coordinates(
+        smoothed, np.moveaxis(points, -1, 0) / mesh.cell + mesh.size // 2, order=1
+    )

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy import float32 as f32
 from numpy import uint64 as u64
+from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 from scipy import fft
 
@@ -166,10 +167,15 @@ def _deposit(
 def _sample(field: Floats, directions: Floats, steps: Floats, density: Floats) -> None:
     """Interpolate trilinearly at `steps` cells from the centre, along each direction."""
     size, count = len(field), len(steps)
-    middle, cells = f32(size // 2), field.ravel()
+    middle = f32(size // 2)
     corners = np.empty(count, np.uint32)
     dx, dy, dz = np.empty(count, f32), np.empty(count, f32), np.empty(count, f32)
     row, slab = u64(size), u64(size * size)
+    pairs = np.empty((4, 2 * count), f32)
+    a, b, c, d = pairs[0], pairs[1], pairs[2], pairs[3]
+    # Neighbouring cells move as one 64-bit word, in a loop of their own whose cache misses overlap.
+    words = as_strided(field.ravel().view(np.uint64), (field.size - 1,), (4,))
+    fetched = pairs.view(np.uint64)
     for ray in range(len(directions)):
         ex, ey, ez = directions[ray]
         for n in range(count):
@@ -179,13 +185,16 @@ def _sample(field: Floats, directions: Floats, steps: Floats, density: Floats) -
             corners[n] = np.int32((i * f32(size) + j) * f32(size) + k)  # Exact below 256³ cells.
         for n in range(count):
             at = u64(corners[n])
-            near = _bilinear(cells, at, row, dy[n], dz[n])
-            far = _bilinear(cells, at + slab, row, dy[n], dz[n])
-            density[ray, n] = max(near + dx[n] * (far - near), f32(0))
+            fetched[0, n], fetched[1, n] = words[at], words[at + row]
+            fetched[2, n], fetched[3, n] = words[at + slab], words[at + slab + row]
+        values = density[ray]
+        for n in range(count):
+            near, far = _bilinear(a, b, n, dy[n], dz[n]), _bilinear(c, d, n, dy[n], dz[n])
+            values[n] = max(near + dx[n] * (far - near), f32(0))
 
 
 @inline_kernel
-def _bilinear(cells: Floats, at: u64, row: u64, dy: f32, dz: f32) -> f32:
-    low = cells[at] + dz * (cells[at + u64(1)] - cells[at])
-    high = cells[at + row] + dz * (cells[at + row + u64(1)] - cells[at + row])
+def _bilinear(lower: Floats, upper: Floats, n: int, dy: f32, dz: f32) -> f32:
+    low = lower[2 * n] + dz * (lower[2 * n + 1] - lower[2 * n])
+    high = upper[2 * n] + dz * (upper[2 * n + 1] - upper[2 * n])
     return f32(low + dy * (high - low))

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 from mocks import mock_halo, random_directions
-from references import brute_force_profiles
+from references import brute_force_profiles, direct_grid_profiles
 from shellfish_core import Params
 from shellfish_core.finder import fastmath, fit_halo
+from shellfish_core.finder.grid import Mesh, make_spectrum, sample_grid
 from shellfish_core.finder.planes import make_planes
 from shellfish_core.finder.tracer import trace_rays
 from shellfish_core.halo import make_halo
@@ -43,6 +44,18 @@ def test_tracer_sums_more_circles_than_one_batch_holds():
     positions = np.random.default_rng(0).normal(scale=0.25, size=(70_000, 3))
     params = Params(n_planes=3, n_los=8, n_bins=16, window=5, r_kernel=0.6)
     assert_traced_exactly(positions, None, params)
+
+
+@pytest.mark.parametrize(("r_kernel", "threads"), [(0.25, 1), (0.42, 2), (0.7, 3)])
+def test_grid_equals_a_direct_convolution(r_kernel, threads):
+    rng, mesh, workers = np.random.default_rng(threads), Mesh(40, 2.0), Workers(threads)
+    halo = make_halo(rng.normal(0.1, 0.35, (3000, 3)), (0, 0, 0), 1, rng.uniform(1, 3, 3000))
+    planes, radii = make_planes(Params(n_planes=3, n_los=16)), np.geomspace(0.1, 1.6, 21)
+    sampled = sample_grid(make_spectrum(halo, mesh, workers), planes, radii, r_kernel, workers)
+    points = planes.directions[:, :, None] * radii[:, None]
+    expected = direct_grid_profiles(halo.offsets, halo.weights, mesh, r_kernel, points)
+    assert expected.max() > 100
+    np.testing.assert_allclose(sampled, expected, rtol=1e-4, atol=2e-3)
 
 
 def test_grid_follows_the_tracer_with_unequal_masses():
