@@ -94,7 +94,7 @@ class Workers:
         """
         waiting = deque(enumerate(items))
         results: dict[int, Result] = {}
-        errors: dict[int, BaseException] = {}
+        errors: dict[int, Exception] = {}
 
         def work() -> None:
             with suppress(IndexError):
@@ -103,23 +103,26 @@ class Workers:
                     try:
                         self.check()
                         results[index] = task(item)
-                    except BaseException as error:
+                    except Exception as error:
                         errors[index] = error
 
         # Threads that end with each call leave none behind to break a later fork.
-        n_helpers = min(self.count, len(waiting)) - 1
-        helpers = [Thread(target=work, name="shellfish-worker") for _ in range(n_helpers)]
-        for helper in helpers:
-            helper.start()
+        helpers = []
         try:
+            for _ in range(min(self.count, len(waiting)) - 1):
+                helper = Thread(target=work, name="shellfish-worker")
+                helper.start()
+                helpers.append(helper)
             work()
         finally:
             waiting.clear()
             for helper in helpers:
                 helper.join()
         if errors:
-            # Popped, so that the traceback's frames do not keep it alive in a cycle.
-            raise errors.pop(min(errors))
+            try:
+                raise errors[min(errors)]
+            finally:
+                errors.clear()  # Their tracebacks would hold the task's arrays in a cycle.
         return [results[index] for index in range(len(results))]
 
 

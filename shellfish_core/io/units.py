@@ -13,6 +13,7 @@ _NUMBER = r"(?P<number>[0-9]*\.?[0-9]+(?:e[+-]?[0-9]+)?)?"
 _LENGTH = re.compile(_NUMBER + r"(?P<frame>c|p|comoving|physical|proper)?(?P<name>[kmg]?pc)")
 _MASS = re.compile(_NUMBER + r"m_?(?:sun|sol|solar|odot|☉)")
 _POWER_OF_TEN = re.compile(r"(?<![0-9.])10\s*(?:\^|\*\*)\s*")
+_THOUSANDS = re.compile(r"(?<=[0-9])\s(?=[0-9]{3}(?![0-9.e^]))")
 _PER_H = re.compile(r"/\s*h|h[\s*^]*-\s*1|h\s*⁻¹")
 # Blanks and stars are dropped, but not between two numbers, or 2*1e10 would be read as 21e10.
 _SEPARATORS = re.compile(r"(?<![0-9.\s*])[\s*]+|[\s*]+(?![0-9.\s*])")
@@ -67,7 +68,8 @@ def mass_name(factor: float) -> str:
 def _parse(
     unit: str, pattern: re.Pattern[str], quantity: str, examples: str
 ) -> tuple[re.Match[str], bool]:
-    text, powers_of_h = _PER_H.subn(" ", _POWER_OF_TEN.sub("1e", unit.lower()))
+    text = _THOUSANDS.sub("", unit.lower())
+    text, powers_of_h = _PER_H.subn(" ", _POWER_OF_TEN.sub("1e", text))
     match = pattern.fullmatch(_SEPARATORS.sub("", text))
     if match is None or powers_of_h > 1 or not 0 < float(match["number"] or 1) < inf:
         raise InputError(f"{unit!r} is not a unit of {quantity}. Write it like {examples}.")

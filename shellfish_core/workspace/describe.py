@@ -58,7 +58,7 @@ def describe(source: Source) -> Facts:
 def _nothing_in(folder: Path) -> str:
     inner = sorted(path.name for path in folder.iterdir() if path.is_dir())[:_MOST_NAMED]
     advice = f", or a folder within it, such as {', '.join(inner)}" if inner else ""
-    return f"The folder {folder} holds no snapshot or catalog of a known kind. Name a file{advice}."
+    return f"The folder {folder} is neither one snapshot nor one catalog. Name a file{advice}."
 
 
 def _snapshot_facts(snapshot: Snapshot) -> Facts:

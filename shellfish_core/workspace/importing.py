@@ -75,8 +75,9 @@ class _Import:
         # Any one of a snapshot's files names the same source.
         self.identity = as_json(replace(source, snapshot=snapshot.files[0]).identity)
         # A file beside the snapshot, such as Tipsy's .param, can change what its numbers mean.
-        header = snapshot.header
-        meaning = [snapshot.conversion.length, snapshot.conversion.mass, str(header.cosmology)]
+        # Stored imports are found by this text, so it must stay the same from release to release.
+        cosmology = str(replace(snapshot.header.cosmology, n_s=nan))
+        meaning = [snapshot.conversion.length, snapshot.conversion.mass, cosmology]
         flags = asdict(source.snapshot_options), asdict(source.catalog_options)
         self.options = as_json([*flags, meaning])
         self.selection = as_json(asdict(source.selection))

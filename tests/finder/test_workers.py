@@ -1,4 +1,4 @@
-from threading import Barrier, Event, active_count
+from threading import Barrier, Event, active_count, current_thread, main_thread
 
 import pytest
 
@@ -38,3 +38,14 @@ def test_a_signal_stops_the_work():
     cancel = Event()
     with pytest.raises(Cancelled):
         Workers(2, cancel).map(lambda _: cancel.set(), range(50))
+
+
+def test_an_interrupt_outranks_a_helpers_error():
+    meeting = Barrier(2, timeout=30)
+
+    def fail(_):
+        meeting.wait()
+        raise KeyboardInterrupt if current_thread() is main_thread() else ValueError
+
+    with pytest.raises(KeyboardInterrupt):
+        Workers(2).map(fail, range(2))

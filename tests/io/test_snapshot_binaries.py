@@ -133,6 +133,7 @@ def test_two_numbers_in_a_unit_are_never_run_together():
             mass_factor(unit, 0.7)
     for unit in ("h^-1 10^10 Msun", "10 ** 10 * Msun * h**-1", "1e10 Msun / h"):
         assert mass_factor(unit) == 1e10
+    assert mass_factor("10 000 000 000 Msun/h") == 1e10
 
 
 def write_npy(path, values=POINTS * 1000):

@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from threading import Event
 
+import h5py
 import numpy as np
 import pytest
 
@@ -202,3 +203,23 @@ def test_a_snapshot_deleted_from_an_adopted_folder_is_no_longer_listed(workspace
     shutil.rmtree(store.root / "early")
     workspace.adopt(store)
     assert workspace.keys() == [("late", 1)]
+
+
+def test_an_import_is_filed_under_the_text_that_stored_workspaces_hold(tmp_path):
+    """Under any other, their halos would be imported afresh, without verdicts or settings."""
+    source, workspace = make_source(tmp_path, counts=(500,)), Workspace(tmp_path / "run")
+    with h5py.File(source.snapshot, "a") as file:
+        file.require_group("Parameters").attrs["PrimordialIndex"] = 0.96
+    (key,) = import_source(workspace, source)
+    assert workspace.cosmology(key).n_s == 0.96
+    with workspace.database.reading() as connection:
+        identity, options = connection.execute("SELECT identity, options FROM snapshots").fetchone()
+    assert identity == f'["{source.snapshot}", "{source.catalog}", null, null]'
+    assert options == (
+        '[{"box_size": null, "hubble": null, "isolated": false, "length_unit": null, '
+        '"mass_unit": null, "omega_b": null, "omega_m": null, "particle_mass": null, '
+        '"particle_types": null, "redshift": null, "sigma8": null}, {"catalog_length_unit": null, '
+        '"catalog_mass_unit": null, "catalog_radius_unit": null, "columns": null, "decimal": null, '
+        '"encoding": null, "trees": null}, [0.001, 10000000000.0, '
+        '"Cosmology(omega_m=0.3, omega_lambda=nan, omega_b=nan, h=nan, sigma8=nan, n_s=nan)"]]'
+    )
