@@ -63,9 +63,11 @@ def thread_gains(fit: Callable[[int], object], seconds: float) -> tuple[float, f
     return best_one / best_two, all_one / all_two
 
 
-def whole_fit(halo: Halo, positions: np.ndarray, estimator: str, threads: int) -> Fit:
+def whole_fit(
+    halo: Halo, positions: np.ndarray, estimator: str, threads: int, **more: float
+) -> Fit:
     """Go from positions in the box to the shell and all its properties."""
-    params = Params(estimator=estimator)
+    params = Params(estimator=estimator, **more)
     fit = find_shell(
         positions, halo.center, halo.r200m, halo.particle_mass, halo.box_size, params, threads
     )
@@ -105,6 +107,7 @@ def measure(halo: Halo, original: Callable[[Halo], tuple[float, float]] | None) 
         row[f"{name} ×"] = seconds / row[f"{name} s"]
         row[f"{name}, two threads ×"], row[f"{name}, unstolen ×"] = thread_gains(work, 20)
         row[f"{name} MB"] = working_memory(partial(work, 2))
+    row["grid MB, finer mesh"] = working_memory(partial(work, 2, r_kernel=0.1))
     fit = whole_fit(halo, positions, "grid", 2)
     trace = partial(trace_rays, fit.halo, fit.planes, fit.params, Workers(1))
     row["ns a crossing"] = (

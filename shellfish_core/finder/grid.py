@@ -22,7 +22,7 @@ _CELLS_PER_KERNEL = 3.4
 # Depositing and sampling alone blur a particle over this radius, in cells.
 _BLUR_CELLS = 1.5
 _MARGIN_STEP = 0.4
-_SLAB = 20
+_SLAB = 4
 _BLOCK = 2**10
 
 
@@ -85,6 +85,7 @@ def sample_grid(
 
 
 def _convolve(spectrum: Spectrum, r_kernel: float, workers: Workers) -> Floats:
+    """Give the field in the memory of its own transform, so each row has two spare cells."""
     size = spectrum.mesh.size
     top_hat = _top_hat(r_kernel / spectrum.mesh.cell, size)
     modes = np.empty_like(spectrum.modes)
@@ -92,8 +93,13 @@ def _convolve(spectrum: Spectrum, r_kernel: float, workers: Workers) -> Floats:
         lambda slab: _multiply(spectrum.modes, *top_hat, slab.start, slab.stop, modes),
         chunks(size, _SLAB),
     )
-    columns = fft.ifftn(modes, axes=(0, 1), workers=workers.count, overwrite_x=True)
-    field: Floats = fft.irfft(columns, size, workers=workers.count)
+    modes = fft.ifft(modes, axis=0, workers=workers.count, overwrite_x=True)
+    field: Floats = modes.view(f32)
+
+    def finish(slab: slice) -> None:
+        field[slab, :, :size] = fft.irfft2(modes[slab], (size, size))
+
+    workers.map(finish, chunks(size, _SLAB))
     return field
 
 
@@ -170,7 +176,7 @@ def _sample(field: Floats, directions: Floats, steps: Floats, density: Floats) -
     middle = f32(size // 2)
     corners = np.empty(count, np.uint32)
     dx, dy, dz = np.empty(count, f32), np.empty(count, f32), np.empty(count, f32)
-    row, slab = u64(size), u64(size * size)
+    row, slab = u64(field.shape[2]), u64(field[0].size)
     pairs = np.empty((4, 2 * count), f32)
     a, b, c, d = pairs[0], pairs[1], pairs[2], pairs[3]
     # Neighbouring cells move as one 64-bit word, in a loop of their own whose cache misses overlap.
@@ -182,7 +188,7 @@ def _sample(field: Floats, directions: Floats, steps: Floats, density: Floats) -
             x, y, z = middle + steps[n] * ex, middle + steps[n] * ey, middle + steps[n] * ez
             i, j, k = np.floor(x), np.floor(y), np.floor(z)
             dx[n], dy[n], dz[n] = x - i, y - j, z - k
-            corners[n] = np.int32((i * f32(size) + j) * f32(size) + k)  # Exact below 256³ cells.
+            corners[n] = np.int32((i * f32(size) + j) * f32(row) + k)  # Exact below 256³ cells.
         for n in range(count):
             at = u64(corners[n])
             fetched[0, n], fetched[1, n] = words[at], words[at + row]
