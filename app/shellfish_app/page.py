@@ -50,13 +50,17 @@ def make_page(engine: Engine, loading: Loading, survey: Survey) -> Page:
     state.param.watch(lambda _: survey.start(), "result")
     summary, screens = SummaryView(state), Screens(state)
     summary.aside.append(VerdictButtons(state))
-    unseen = Address(state), SharedRelayout(), ConnectionWatch()
+    address = Address(state)
+    unseen = address, SharedRelayout(), ConnectionWatch()
     document.on_session_destroyed(lambda _: state.close())
-    return _framed(
+    page = _framed(
         header=[screens.menu, ActivityView(loading, survey), *unseen],
         sidebar=[_sidebar(state)],
         main=[summary, screens],
     )
+    address.note_theme(page.dark_theme)
+    page.param.watch(lambda event: address.note_theme(event.new), "dark_theme")
+    return page
 
 
 def _framed(**areas: list[Any]) -> Page:

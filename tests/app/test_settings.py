@@ -67,12 +67,18 @@ def test_applying_settings_scores_the_halos_already_fitted_with_them(workspace):
     assert engine.table["suspicion"].notna().tolist() == [True, False]
 
 
-def test_a_halos_own_settings_do_not_follow_to_the_next(workspace):
+def test_a_halos_own_settings_neither_follow_to_the_next_nor_erase_a_trial(workspace):
     workspace.settings.save(KEYS[1], OWN)
-    state = State(Engine(workspace), lambda callback: None)
-    assert Params(**state.settings_for(KEYS[1])) == OWN
-    state.param.update(key=KEYS[1], settings=state.settings_for(KEYS[1]))
-    assert Params(**state.settings_for(KEYS[0])) == Params()
+    engine = Engine(workspace)
+    state = State(engine, lambda callback: None)
+    state.request(n_planes=9)
+    state.request(KEYS[1])
+    assert Params(**state.settings) == OWN
+    assert Params(**state.settings_for(KEYS[0])) == Params(n_planes=9)
+    engine.set_params(None, SHARED)
+    assert Params(**state.settings_for(KEYS[0])) == SHARED
+    state.close()
+    engine.close()
 
 
 def test_fit_takes_flags_then_a_file_then_the_workspaces_settings(workspace, tmp_path):

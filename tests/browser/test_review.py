@@ -34,8 +34,8 @@ def read(path):
         return list(csv.DictReader(file))
 
 
-def review(open_tab, url):
-    tab = open_tab(url + "?tab=review")
+def review(open_tab, url, more=""):
+    tab = open_tab(f"{url}?tab=review{more}")
     tab.page.locator('[data-drawn="true"]').wait_for()
     return tab
 
@@ -54,7 +54,10 @@ def test_reviews_land_on_the_right_halos_and_outlive_the_server(workspace, start
     # The first tab opened before the scores came, and has followed them unasked.
     names = [f"Halo {key.id}" for key in keys[:6]]
     expect(one.locator(".gallery .name")).to_have_text(names, timeout=20_000)
-    two = review(open_tab, url).page
+    # A link holds its place in the gallery.
+    two = review(open_tab, url, f"&snapshot={keys[1].snapshot}&halo={keys[1].id}").page
+    expect(two.locator(".gallery .tile").nth(1)).to_have_attribute("aria-selected", "true")
+    two.keyboard.press("ArrowLeft")
 
     # Both tabs start a note on the first halo; one goes on to judge it, without a pause.
     two.keyboard.type("n" + HTML)
@@ -122,3 +125,19 @@ def test_reviews_land_on_the_right_halos_and_outlive_the_server(workspace, start
     tab.press("Failed")
     expect(page.locator(".judge [aria-pressed=true]")).to_contain_text("Failed")
     assert store.of(keys[7]).verdict.params == Params(n_planes=12, eta=14)
+
+    # On Review they judge the gallery's shell, not that of the sliders.
+    page.get_by_role("tab", name="Review").click()
+    expect(page.locator(".judge")).to_contain_text("Out of date: failed")
+    tab.press("Good")
+    expect(page.locator(".judge [aria-pressed=true]")).to_contain_text("Good")
+    assert store.of(keys[7]).verdict.params == QUICK
+
+    # No key judges a tile while a halo that the gallery leaves out is open.
+    jump = page.get_by_role("textbox", name="Go to ID")
+    jump.fill(str(next(key.id for key in keys if key.id not in (keys[2].id, keys[7].id))))
+    jump.press("Enter")
+    expect(page.locator(".saving")).to_have_text("The open halo is filtered out.", timeout=20_000)
+    jump.blur()
+    page.keyboard.press("f")
+    expect(page.locator(".gallery .verdict")).to_have_text(["? Unsure", "✓ Good"])

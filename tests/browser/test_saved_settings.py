@@ -6,6 +6,14 @@ from pathlib import Path
 from playwright.sync_api import expect
 
 
+def saved_etas(tab):
+    """Of all halos, and of the one with its own."""
+    with tab.page.expect_download() as download:
+        tab.press("Save to a file")
+    saved = json.loads(Path(download.value.path()).read_text())
+    return saved["params"]["eta"], saved["halos"][0]["params"]["eta"]
+
+
 def test_settings_are_flagged_compared_kept_and_saved(start_server, open_tab, tmp_path):
     url = start_server("--workspace", tmp_path)
     tab = open_tab(url + "?snapshot=z0.5&halo=12&tab=inspect&eta=40&r_kernel=0.1&n_planes=30")
@@ -29,10 +37,8 @@ def test_settings_are_flagged_compared_kept_and_saved(start_server, open_tab, tm
 
     tab.press("Keep for this halo")
     expect(page.get_by_text("For this one: eta = 40")).to_be_visible(timeout=30_000)
+    assert saved_etas(tab) == (10, 40)
     tab.enter("eta", "12")
     tab.press("Apply to all halos")
     expect(page.get_by_text("all halos: eta = 12")).to_be_visible(timeout=30_000)
-    with page.expect_download() as download:
-        tab.press("Save to a file")
-    saved = json.loads(Path(download.value.path()).read_text())
-    assert (saved["params"]["eta"], saved["halos"][0]["params"]["eta"]) == (12, 40)
+    assert saved_etas(tab) == (12, 40)

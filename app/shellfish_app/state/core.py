@@ -12,6 +12,7 @@ from shellfish_app.engine import Engine, Result
 from shellfish_app.engine.lanes import Lane, Post
 from shellfish_app.state.listing import Listing
 from shellfish_core.analysis.sections import PlaneName, Section
+from shellfish_core.params import Params
 from shellfish_core.workspace.store import HaloKey
 
 # Fading for a refit quicker than this, in seconds, would flicker and cost a second redraw.
@@ -26,6 +27,7 @@ class State(param.Parameterized):
     dragging = param.Boolean(doc="Whether a slider is held, so that a preview will do.")
 
     tab = param.String(default="inspect", doc="The screen on view.")
+    resuming = param.Boolean(doc="Whether a link opened Review on a halo, and not at its start.")
     plane: "param.Parameter[PlaneName]" = param.Parameter(default="xy", doc="The plane asked for.")
     ray = param.Integer(default=32, doc="The chosen ray of that plane, modulo their number.")
     pinned: "param.Parameter[Result | None]" = param.Parameter(
@@ -54,6 +56,8 @@ class State(param.Parameterized):
         self._lanes: list[Lane] = []
         self._fits = self.new_lane()
         self._blink: Timer | None = None
+        # The sliders' values from before a halo with its own, by what was then in force for all.
+        self._set_aside: dict[Params, dict[str, Any]] = {}
         self.listing = Listing(engine.halos)
         self._unsubscribe = engine.halos.subscribe(lambda: post(self.listing.refresh))
 
@@ -76,7 +80,7 @@ class State(param.Parameterized):
         patient = dragging and key == self.key
         with param.parameterized.batch_call_watchers(self):
             if key != self.key:
-                self.pinned = None
+                self._leave_for(key)
             self.param.update(key=key, settings=settings, dragging=dragging, error="", notice="")
             self.requests += 1
             if (stale := not self._is_current(self.result)) != self.stale:
@@ -85,11 +89,21 @@ class State(param.Parameterized):
             self._submit(preview_slow=True, patient=patient)
 
     def settings_for(self, key: HaloKey) -> dict[str, Any]:
-        """Give the settings that a halo opens with: the present ones, unless either has its own."""
-        own = self.engine.settings.own
-        if key != self.key and (key in own or self.key in own):
-            return asdict(self.engine.params_for(key))
-        return self.settings
+        """Give the settings that a halo opens with: its own, or else those being tried."""
+        in_force = self.engine.settings
+        if key == self.key or not (key in in_force.own or self.key in in_force.own):
+            return self.settings
+        if key not in in_force.own and in_force.shared in self._set_aside:
+            return self._set_aside[in_force.shared]
+        return asdict(in_force.params_for(key))
+
+    def _leave_for(self, key: HaloKey) -> None:
+        self.pinned = None
+        in_force = self.engine.settings
+        if key not in in_force.own:
+            self._set_aside = {}
+        elif self.key not in in_force.own:
+            self._set_aside = {in_force.shared: self.settings}
 
     def select(self, plane: PlaneName | None = None, ray: int | None = None) -> None:
         """Show another plane, another ray, or both, in every view."""

@@ -83,6 +83,7 @@ def read_query(state: State, query: Mapping[str, str], tabs: Collection[str]) ->
             setattr(state, name, int(text))
         else:
             problems.append(f"There is no {name} {text!r}.")
+    state.resuming = state.tab == "review" and "halo" in query
     return " ".join(["Defaults replace part of this link.", *problems]) if problems else ""
 
 

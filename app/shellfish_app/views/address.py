@@ -10,7 +10,7 @@ class Address(JSComponent):
     """Rewrites our keys of the URL, without touching the others or adding to the history."""
 
     query = param.String()
-    keys = param.List(list(links.KEYS))
+    keys = param.List([*links.KEYS, "theme"])
 
     # Browsers refuse a page that rewrites its address as often as a slider moves.
     _esm = """
@@ -29,8 +29,14 @@ class Address(JSComponent):
     """
 
     def __init__(self, state: State) -> None:
-        super().__init__(query=links.write_query(state), width=0, height=0, margin=0)
-        state.param.watch(
-            lambda *_: self.param.update(query=links.write_query(state)),
-            ["key", "settings", "tab", "plane", "ray"],
-        )
+        super().__init__(width=0, height=0, margin=0)
+        self._state, self._dark = state, False
+        state.param.watch(self._write, ["key", "settings", "tab", "plane", "ray"])
+        self._write()
+
+    def note_theme(self, dark: bool) -> None:
+        self._dark = dark
+        self._write()
+
+    def _write(self, *_: object) -> None:
+        self.query = links.write_query(self._state) + "&theme=dark" * self._dark

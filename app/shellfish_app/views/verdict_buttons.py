@@ -7,6 +7,7 @@ from typing import Any
 import param
 from panel.custom import JSComponent
 
+from shellfish_app.engine import Result
 from shellfish_app.parts.scripts import script
 from shellfish_app.parts.styles import sidebar_styles
 from shellfish_app.state import State
@@ -27,26 +28,34 @@ class VerdictButtons(JSComponent):
     def __init__(self, state: State) -> None:
         super().__init__(sizing_mode="stretch_width", height=62, margin=0)
         self._state = state
-        state.param.watch(self._draw, ["result", "overdue"])
+        state.param.watch(self._draw, ["result", "overdue", "tab"])
         state.listing.param.watch(self._draw, "version")
         self._draw()
 
     def _draw(self, *_: object) -> None:
         state, result = self._state, self._state.result
         shell, word, caption = None, "", "No shell to judge"
-        if result and result.fit:
-            review, params = state.engine.reviews[result.key], result.fit.params
+        if result and (params := self._params_on_view(result)):
+            review, preview = state.engine.reviews[result.key], result.preview
             caption = "Your verdict on this shell"
-            if result.preview:
+            if state.tab == "review":
+                caption, preview = "Your verdict on its shell in the gallery", False
+            if preview:
                 caption = "A preview cannot be judged"
             elif review.is_stale(params):
                 caption = f"Out of date: {review.word}, with other parameters"
             else:
                 word = review.word
-            if not (result.preview or state.overdue):
+            if not (preview or state.overdue):
                 # JavaScript would round a large ID or seed.
                 shell = json.dumps([*result.key, asdict(params)])
         self.shown = {"shell": shell, "verdict": word, "caption": caption}
+
+    def _params_on_view(self, result: Result) -> Params | None:
+        """The gallery draws the shells of the settings in force, wherever the sliders stand."""
+        if self._state.tab == "review":
+            return self._state.engine.params_for(result.key)
+        return result.fit.params if result.fit else None
 
     def _handle_msg(self, data: Any) -> None:
         snapshot, number, settings = json.loads(data["shell"])

@@ -53,7 +53,10 @@ export function render({model, el}) {
   // One place past the last halo, the cursor judges nothing, so a key too many does no harm.
   let cursor = 0, size = 6, step = model.facts.done, asked = null, told, resting, visible = false
   let order = model.order, touched = false, resorting = null, swapped = -Infinity
+  // While a halo that the gallery leaves out is open, no tile is under the cursor.
+  let astray = false
   const rows = () => order.rows
+  const chosen = () => astray ? undefined : rows()[cursor]
   const page = () => Math.floor(Math.max(Math.min(cursor, rows().length - 1), 0) / size)
   const factsOf = row => ({...model.facts.halos[row], ...unsaved.get(row)})
   const pictureOf = row => {
@@ -68,10 +71,17 @@ export function render({model, el}) {
   }
   function move(position, last = rows().length - 1) {
     cursor = Math.max(Math.min(position, last), 0)
+    astray = false
+    draw()
+  }
+  function goTo(row) {
+    touched = true
+    if (rows().includes(row)) return move(rows().indexOf(row))
+    astray = true
     draw()
   }
   function judge(verdict) {
-    const row = rows()[cursor]
+    const row = chosen()
     if (row === undefined || performance.now() - swapped < REACTION) return
     write(row, {verdict, shell: pictureOf(row)?.shell ?? null}, {verdict, stale: false})
     history.push({row, step})
@@ -83,7 +93,7 @@ export function render({model, el}) {
     write(last.row, {undo: last.step}, {verdict: ""})
     move(rows().includes(last.row) ? rows().indexOf(last.row) : cursor)
   }
-  const inspect = () => { if (cursor < rows().length) model.send_msg({inspect: rows()[cursor]}) }
+  const inspect = () => { if (chosen() !== undefined) model.send_msg({inspect: chosen()}) }
   const turn = by => { if (rows()[(page() + by) * size] !== undefined) move((page() + by) * size) }
   const actions = {
     ...Object.fromEntries(Object.entries(JUDGING).map(([key, word]) => [key, () => judge(word)])),
@@ -111,13 +121,14 @@ export function render({model, el}) {
   const saving = make("span", {className: "saving", ariaLive: "polite"}), place = make("span", {className: "place"})
   const back = button({ariaLabel: "Previous page", title: "Previous page (Page Up)."}, moves.pageup, "‹")
   const next = button({ariaLabel: "Next page", title: "Next page (Page Down)."}, moves.pagedown, "›")
+  const lesserHints = make("span", {className: "line"},
+    hint("N", "note", "Write a note on this halo."), hint("Enter", "inspect", "Open this halo in Inspect."),
+    make("span", {className: "quiet"}, make("kbd", {}, "← →"), "move"))
   const root = make("div", {className: "gallery"},
     make("div", {className: "line top"}, meter, tally, rate, resort), grid,
     make("div", {className: "line foot"},
       ...Object.entries(JUDGING).map(([key, word]) => hint(key.toUpperCase(), word, VERDICTS[word].tip)),
-      hint("Z", "undo", "Take back the last verdict."), hint("N", "note", "Write a note on this halo."),
-      hint("Enter", "inspect", "Open this halo in Inspect."),
-      make("span", {className: "quiet"}, make("kbd", {}, "← →"), "move"), saving, back, place, next))
+      hint("Z", "undo", "Take back the last verdict."), lesserHints, saving, back, place, next))
   el.append(root)
 
   function ask(first) {
@@ -129,7 +140,7 @@ export function render({model, el}) {
   }
 
   function announce() {
-    const row = rows()[cursor] ?? null
+    const row = chosen() ?? null
     tell("focus", {row, ...factsOf(row)})
     if (row === told) return
     told = row
@@ -153,7 +164,7 @@ export function render({model, el}) {
     }
     shown.forEach((row, i) => {
       fillTile(grid.children[i], factsOf(row), pictureOf(row))
-      grid.children[i].ariaSelected = first + i === cursor
+      grid.children[i].ariaSelected = row === chosen()
     })
     grid.style.gridTemplate = `repeat(${size / COLUMNS}, minmax(0, 1fr)) / repeat(${COLUMNS}, minmax(0, 1fr))`
     Object.assign(grid.dataset, {page: page() + 1, drawn: shown.every(pictureOf)})
@@ -163,11 +174,13 @@ export function render({model, el}) {
     rate.textContent = progress.rate
     resort.hidden = !touched || !(unsorted || order !== model.order)
     if (unsorted && !touched) resorting ??= setTimeout(followScores, RESORT)
-    const calm = cursor && cursor === rows().length ? "Saved. That was the last." : step ? "Saved" : ""
+    const calm = astray ? "The open halo is filtered out."
+      : cursor && cursor === rows().length ? "Saved. That was the last." : step ? "Saved" : ""
     const silent = [...unsaved.values()].some(({time}) => performance.now() - time > SILENCE)
     const trouble = silent ? `${unsaved.size} not saved: no answer from the server` : problem
     saving.textContent = saving.title = trouble || (unsaved.size ? "Saving…" : calm)
     saving.className = `saving ${trouble ? "problem" : "quiet"}`
+    lesserHints.hidden = Boolean(trouble) || chosen() === undefined
     const pages = Math.max(Math.ceil(rows().length / size), 1)
     place.textContent = `${page() + 1} / ${pages}`
     back.disabled = page() === 0
@@ -187,7 +200,8 @@ export function render({model, el}) {
     order = model.order
     touched = false
     if (visible && wanted) grab()
-    move(0)
+    if (order.start === null) move(0)
+    else goTo(order.start)
   }
   function touch(event) {
     if (touched || !grid.clientWidth || event?.composedPath()[0].role === "tab") return
@@ -230,9 +244,9 @@ export function render({model, el}) {
     if (picture) {
       pictures.set(row, {shell, error: picture.error, canvases: drawTriptych(picture, sliceWidth())})
       draw()
-    } else if (rows().includes(goto)) {
-      touched = true
-      move(rows().indexOf(goto))
+    } else {
+      goTo(goto)
     }
   })
+  if (order.start !== null) goTo(order.start)
 }

@@ -155,8 +155,11 @@ class GalleryView(pn.viewable.Viewer):
     def _sort(self, *_: object, grab: bool = True, unasked: bool = False) -> None:
         self._engine.halos.flush()
         turn = (self._gallery.order or {}).get("turn", 0) + 1
+        # Moving to the first halo would lose a pin, or the place that a link holds.
+        stay = self._state.pinned or (self._state.resuming and turn == 1)
         self._gallery.order = {
             "rows": self._arranged(),
+            "start": self._engine.halos.row_of(self._state.key) if stay else None,
             "turn": turn,
             "grab": grab,
             "unasked": unasked,

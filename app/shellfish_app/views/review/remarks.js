@@ -27,7 +27,8 @@ export function render({model, el}) {
     }
     Object.assign(box, {disabled: row === null, placeholder: halo.name ? `Note on ${halo.name.toLowerCase()} (N)` : ""})
     const known = model.advice.row === row
-    const lines = row === null ? [] : known ? model.advice.lines : (halo.flags ?? []).map(label => [`${label}.`, ""])
+    const lines = row === null ? [["", "No halo is under the gallery's cursor."]]
+      : known ? model.advice.lines : (halo.flags ?? []).map(label => [`${label}.`, ""])
     if (written === (written = JSON.stringify(lines))) return
     advice.replaceChildren(...lines.map(([label, text]) =>
       make("p", {}, make("b", {className: "printed"}, label), " ",
@@ -35,7 +36,7 @@ export function render({model, el}) {
   }
 
   box.oninput = () => { clearTimeout(waiting); waiting = setTimeout(save, PAUSE) }
-  box.onblur = save
+  box.onblur = () => { save(); draw() }
   box.onkeydown = event => {
     if (event.isComposing || !(event.key === "Escape" || event.key === "Enter" && !event.shiftKey)) return
     event.preventDefault()

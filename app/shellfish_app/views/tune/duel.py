@@ -91,7 +91,7 @@ class DuelView(pn.viewable.Viewer):
             self._say(str(error))
             return
         if rivals[0] == rivals[1]:
-            self._say("These are the settings in force already. Move a slider first.")
+            self._say("These are already the settings in force for all halos. Move a slider first.")
             return
         if not (keys := state.listing.keys()):
             self._say("No halo passes the list's filters.")

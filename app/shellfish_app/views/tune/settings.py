@@ -78,7 +78,10 @@ class SettingsBar(pn.viewable.Viewer):
 
     def _save(self, _: object) -> None:
         if params := self._present():
-            settings = Settings(params, self._state.engine.settings.own)
+            settings = self._state.engine.settings
+            # Sliders that show this halo's own settings say nothing of the other halos.
+            if params != settings.own.get(self._state.key):
+                settings = Settings(params, settings.own)
             self._buttons.download("shellfish-settings.json", settings.to_json())
 
     def _draw(self, problem: str = "") -> None:
