@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-from bokeh.models import ColumnDataSource, CustomJS, FixedTicker
+from bokeh.models import CustomJS, FixedTicker
 from bokeh.palettes import interp_palette
 from bokeh.plotting import figure
+
+from shellfish_app.parts.sources import fill, make_source
 
 
 @dataclass(frozen=True)
@@ -120,7 +121,7 @@ class Curve:
     """
 
     def __init__(self, plot: figure, name: str, ink: Ink, *, cased: bool = False) -> None:
-        self.source = ColumnDataSource({"x": [], "y": []}, name=name, syncable=False)
+        self.source = make_source(name, "x", "y")
         strokes = [(CASING, ink.width + 1.5, 0.45)] if cased else []
         strokes.append((ink.color, ink.width, 1.0))
         self.renderers: list[Any] = [
@@ -139,9 +140,7 @@ class Curve:
 
     def draw(self, x: Any = (), y: Any = ()) -> None:
         """Replace the points; with none, clear the line."""
-        data = {"x": np.asarray(x, np.float32), "y": np.asarray(y, np.float32)}
-        if not all(np.array_equal(self.source.data[k], data[k], equal_nan=True) for k in data):
-            self.source.data = dict(data)
+        fill(self.source, x=x, y=y)
 
     def show(self, shown: bool) -> None:
         for renderer in self.renderers:
@@ -157,7 +156,7 @@ class Marks(Curve):
     """Like a `Curve`, but its points are drawn apart, with the ink's marker."""
 
     def __init__(self, plot: figure, name: str, ink: Ink, size: float, *, hollow: bool = False):
-        self.source = ColumnDataSource({"x": [], "y": []}, name=name, syncable=False)
+        self.source = make_source(name, "x", "y")
         stroked = hollow or ink.marker == "x"
         self.renderers = [
             plot.scatter(

@@ -3,7 +3,19 @@
 from typing import Any
 
 import numpy as np
+from bokeh.core.serialization import Serializer
 from bokeh.models import ColumnDataSource
+
+
+class _Inline(np.ndarray[Any, Any]):
+    """A column that travels within its message. Any other array takes two messages of its own."""
+
+
+def _encode(column: _Inline, _: Serializer) -> Any:
+    return Serializer(deferred=False).encode(column.view(np.ndarray))
+
+
+Serializer.register(_Inline, _encode)
 
 
 def make_source(name: str, *columns: str) -> ColumnDataSource:
@@ -24,7 +36,9 @@ def clear(source: ColumnDataSource) -> None:
 
 def _column(values: Any) -> Any:
     array = np.asarray(values)
-    return array.tolist() if array.dtype.kind == "U" or not array.size else array.astype(np.float32)
+    if array.dtype.kind == "U" or not array.size:
+        return array.tolist()
+    return array.astype(np.float32).view(_Inline)
 
 
 def _same(old: Any, new: Any) -> bool:
