@@ -38,3 +38,15 @@ def test_the_log_says_when_every_worker_is_held(monkeypatch):
         assert not warned.wait(0.15)
         pool.submit(warned.wait, 10)
         assert first.result()
+
+
+def test_jobs_wait_until_the_pool_is_woken_or_closed():
+    for wake in (lambda pool: pool.awake.set(), lambda pool: pool.shutdown()):
+        pool = YieldingPool(1)
+        pool.awake.clear()
+        job = pool.submit(pow, 2, exp=3)
+        with pytest.raises(TimeoutError):
+            job.result(0.05)
+        wake(pool)
+        assert job.result(30) == 8
+        pool.shutdown()

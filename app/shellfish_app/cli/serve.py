@@ -115,6 +115,8 @@ def _start_loading(
     named = [str(opened.root)] if source or workspace else []
     engine = Engine(opened, source=named, earlier_shells=earlier_shells, wait=to_import is not None)
     loading = Loading(engine, tracked)
+    # Until the server wakes it, work would only slow the imports and the first page, by the GIL.
+    engine.pool.awake.clear()
     engine.warm_up()
     loading.start(to_import, limits)
     return engine, loading

@@ -171,6 +171,8 @@ class Engine:
         """Start to compile or load the kernels, and return at once."""
 
         def run() -> None:
+            if not self.compiling:
+                self.pool.awake.wait()
             try:
                 density_slice(make_halo([[0, 0, 0]], [0, 0, 0], 1), pixels=1)
                 assess(warm_up())

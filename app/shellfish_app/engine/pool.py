@@ -25,10 +25,15 @@ log = logging.getLogger(__name__)
 
 
 class YieldingPool(ThreadPoolExecutor):
-    """A pool for users' jobs. Between them it runs chores, which any new job interrupts."""
+    """A pool for users' jobs. Between them it runs chores, which any new job interrupts.
+
+    Jobs wait while `awake` is cleared.
+    """
 
     def __init__(self, workers: int) -> None:
         super().__init__(workers, thread_name_prefix="shellfish-app")
+        self.awake = Event()
+        self.awake.set()
         self._changed = Condition()
         self._workers, self._jobs = workers, 0
         self._quiet_from = 0.0
@@ -39,8 +44,12 @@ class YieldingPool(ThreadPoolExecutor):
         Thread(target=self._do_chores, name="shellfish-chores", daemon=True).start()
 
     def submit(self, work: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        def job() -> Any:
+            self.awake.wait()
+            return work(*args, **kwargs)
+
         with self._changed:
-            future = super().submit(work, *args, **kwargs)
+            future = super().submit(job)
             self._jobs += 1
             if self._jobs == self._workers:
                 self._changed.notify()
@@ -60,6 +69,7 @@ class YieldingPool(ThreadPoolExecutor):
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         with self._changed:
             self._closed = True
+            self.awake.set()
             self._interrupt.set()
             self._changed.notify()
         super().shutdown(wait, cancel_futures=cancel_futures)

@@ -39,7 +39,7 @@ def slice_image(
     cancel: Event | None = None,
 ) -> SliceImage:
     """Give the image of the plane spanned by `u` and `v`. It blocks unless that is cached."""
-    key = ("slice", halo, *np.ravel(u), *np.ravel(v), window, thickness, smoothing)
+    key = _key(halo, u, v, window, thickness, smoothing)
     image: SliceImage | None = engine.cache.get(key)
     if image is None:
         made = density_slice(
@@ -55,6 +55,17 @@ def slice_image(
         image = SliceImage(halo, made, color_levels(made.density))
         engine.cache.put(key, image)
     return image
+
+
+def cached_whole_image(
+    engine: Engine, halo: Halo, u: ArrayLike, v: ArrayLike, thickness: float, smoothing: float
+) -> SliceImage | None:
+    image: SliceImage | None = engine.cache.get(_key(halo, u, v, WHOLE, thickness, smoothing))
+    return image
+
+
+def _key(halo: Halo, u: ArrayLike, v: ArrayLike, *settings: object) -> tuple[object, ...]:
+    return "slice", halo, *np.ravel(u), *np.ravel(v), *settings
 
 
 def color_levels(density: Floats) -> NDArray[np.uint8]:

@@ -3,6 +3,7 @@
 import logging
 import re
 import secrets
+from collections.abc import Callable
 from typing import Any
 
 from bokeh.application import Application
@@ -26,7 +27,9 @@ log = logging.getLogger(__name__)
 class Routes(BokehTornado):
     """Serves one app with relative URLs only, so that it works under any prefix."""
 
-    def __init__(self, app: Application, door: Door) -> None:
+    def __init__(
+        self, app: Application, door: Door, on_connect: Callable[[], object] = lambda: None
+    ) -> None:
         super().__init__(
             app,
             # `_refuse_websocket` decides instead: Bokeh's list ties each host to one port.
@@ -40,7 +43,7 @@ class Routes(BokehTornado):
             check_unused_sessions_milliseconds=1000,
             websocket_max_message_size_bytes=_MAX_MESSAGE_BYTES,
         )
-        self._door, self._guard = door, Guard(door)
+        self._door, self._guard, self._on_connect = door, Guard(door), on_connect
 
     def find_handler(self, request: HTTPServerRequest, **kwargs: Any) -> HTTPMessageDelegate:  # type: ignore[override]
         prefix = self._door.prefix
@@ -53,6 +56,10 @@ class Routes(BokehTornado):
         for name in [name for name in request.arguments if name.startswith("bokeh-")]:
             del request.arguments[name]
         return self._intercept(request) or super().find_handler(request, **kwargs)
+
+    def new_connection(self, *args: Any, **kwargs: Any) -> ServerConnection:
+        self._on_connect()
+        return super().new_connection(*args, **kwargs)
 
     def client_lost(self, connection: ServerConnection) -> None:
         """End a closed tab's session, and with it its work, without waiting for it to reconnect."""

@@ -8,6 +8,7 @@ import signal
 import sys
 import threading
 import webbrowser
+from functools import partial
 from time import monotonic
 from typing import NoReturn
 
@@ -32,6 +33,8 @@ _MAX_BODY_BYTES = 2**14
 # Seconds for cancelled work to tidy up before the process ends.
 _GRACE = 1.0
 _STRANDED_MS = 250
+# A new server's pool sleeps until a tab has been sent its page, or none has come. In seconds:
+_SENDING, _UNVISITED = 0.1, 3.0
 
 
 def start_server(engine: Engine, loading: Loading, door: Door) -> BaseServer:
@@ -39,7 +42,8 @@ def start_server(engine: Engine, loading: Loading, door: Door) -> BaseServer:
     silence(EMPTY_LAYOUT, True)
     survey = Survey(engine)
     apps = build_applications(lambda: make_page(engine, loading, survey), title=TITLE)
-    routes = Routes(apps["/"], door)
+    wake_soon = partial(IOLoop.current().call_later, _SENDING, engine.pool.awake.set)
+    routes = Routes(apps["/"], door, wake_soon)
     http = HTTPServer(routes, max_body_size=_MAX_BODY_BYTES)
     http.add_socket(door.listener)
     server = BaseServer(IOLoop.current(), routes, http)
@@ -58,6 +62,7 @@ def serve(engine: Engine, loading: Loading, door: Door, *, open_browser: bool = 
         start_server(engine, loading, door)
         # The imported libraries never go away, and each sweep through them would stall a redraw.
         gc.freeze()
+        loop.call_later(_UNVISITED, engine.pool.awake.set)
         _announce(door, engine.compiling)
         if open_browser:
             threading.Thread(target=webbrowser.open, args=(door.url,), daemon=True).start()

@@ -17,7 +17,14 @@ from bokeh.palettes import interp_palette
 from shellfish_app import theme
 from shellfish_app.parts import controls as ui
 from shellfish_app.parts.readout import Readout
-from shellfish_app.pictures.images import SMOOTHING, THICKNESS, WHOLE, SliceImage, slice_image
+from shellfish_app.pictures.images import (
+    SMOOTHING,
+    THICKNESS,
+    WHOLE,
+    SliceImage,
+    cached_whole_image,
+    slice_image,
+)
 from shellfish_app.state import State
 from shellfish_core.analysis.sections import BOX_PLANES, PRINCIPAL_PLANES, Section
 from shellfish_core.analysis.slices import Window
@@ -194,6 +201,14 @@ class DensityMap(pn.viewable.Viewer):
             self._lane.cancel()
             self._present(wanted, [None, None])
             return
+        moved = not np.allclose(astuple(wanted.window), astuple(WHOLE), atol=1e-3)
+        look = wanted.thickness, wanted.smoothing
+        # An image made ahead goes out with its fit, and spares the page a second redraw.
+        ready = cached_whole_image(self._engine, cut.halo, cut.u, cut.v, *look)
+        if ready and not moved and "cut" in changes:
+            self._lane.cancel()
+            self._present(wanted, [ready, None])
+            return
 
         def make(cancel: Event) -> list[SliceImage | None]:
             def image(window: Window) -> SliceImage:
@@ -210,7 +225,6 @@ class DensityMap(pn.viewable.Viewer):
 
             if cancel.wait(delay):
                 return []
-            moved = not np.allclose(astuple(wanted.window), astuple(WHOLE), atol=1e-3)
             return [image(WHOLE), image(wanted.window) if moved else None]
 
         def deliver(images: list[SliceImage | None], error: str = "") -> None:
