@@ -1,6 +1,8 @@
 from queue import Queue
 from threading import Event
 
+import pytest
+
 from shellfish_app.engine.pool import YieldingPool
 from shellfish_core.errors import Cancelled, InputError
 
