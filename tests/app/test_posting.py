@@ -18,7 +18,9 @@ def loop():
 
 
 @pytest.fixture
-def document(loop):
+def document(loop, monkeypatch):
+    # When a callback raises, Bokeh leaves its document current, and later tests would meet it.
+    monkeypatch.setattr("bokeh.io.doc._PATCHED_CURDOCS", [])
     document = Document()
     session = MockSessionContext(document=document)
     application = SimpleNamespace(io_loop=SimpleNamespace(add_callback=loop.append))
