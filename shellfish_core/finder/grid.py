@@ -22,7 +22,7 @@ _CELLS_PER_KERNEL = 3.4
 # Depositing and sampling alone blur a particle over this radius, in cells.
 _BLUR_CELLS = 1.5
 _MARGIN_STEP = 0.4
-_SLAB = 4
+_SLAB = 8
 _BLOCK = 2**10
 
 
@@ -60,15 +60,21 @@ def choose_mesh(params: Params) -> Mesh:
 
 
 def make_spectrum(halo: Halo, mesh: Mesh, workers: Workers) -> Spectrum:
-    """Deposit the particles by cloud-in-cell, and transform them."""
-    field = np.empty((mesh.size,) * 3, f32)
+    """Deposit the particles by cloud-in-cell, and transform them in the same memory."""
+    size = mesh.size
+    modes = np.empty((size, size, size // 2 + 1), np.complex64)
+    field = modes.view(f32)
     # Each thread fills its own side, so a cell's sum has one order whatever their number.
-    sides = chunks(mesh.size, mesh.size // min(workers.count, 2))
+    sides = chunks(size, size // min(workers.count, 2))
     workers.map(
         lambda side: _deposit(*halo.kernel_arrays, mesh.cell, side.start, side.stop, field), sides
     )
-    workers.check()
-    modes = fft.rfftn(field, workers=workers.count)
+
+    def begin(slab: slice) -> None:
+        modes[slab] = fft.rfft2(field[slab, :, :size])
+
+    workers.map(begin, chunks(size, _SLAB))
+    modes = fft.fft(modes, axis=0, workers=workers.count, overwrite_x=True)
     freeze(modes)
     return Spectrum(mesh, modes)
 

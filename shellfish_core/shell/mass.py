@@ -9,7 +9,7 @@ from shellfish_core.arrays import Floats
 from shellfish_core.parallel import Workers, chunks, vector_kernel
 from shellfish_core.shell.basis import evaluate, fill_basis, order_of
 
-_CHUNK = 2**19
+_CHUNK = 2**16
 _BLOCK = 2**10
 # Particles this close to the surface, in R200m, measure the density on it.
 _SKIN = 0.02
