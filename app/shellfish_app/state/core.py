@@ -28,6 +28,7 @@ class State(param.Parameterized):
 
     tab = param.String(default="inspect", doc="The screen on view.")
     resuming = param.Boolean(doc="Whether a link opened Review on a halo, and not at its start.")
+    astray = param.Boolean(doc="Whether the gallery's cursor is on no halo.")
     plane: "param.Parameter[PlaneName]" = param.Parameter(default="xy", doc="The plane asked for.")
     ray = param.Integer(default=32, doc="The chosen ray of that plane, modulo their number.")
     pinned: "param.Parameter[Result | None]" = param.Parameter(

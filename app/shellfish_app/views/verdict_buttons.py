@@ -28,7 +28,7 @@ class VerdictButtons(JSComponent):
     def __init__(self, state: State) -> None:
         super().__init__(sizing_mode="stretch_width", height=62, margin=0)
         self._state = state
-        state.param.watch(self._draw, ["result", "overdue", "tab"])
+        state.param.watch(self._draw, ["result", "overdue", "tab", "astray"])
         state.listing.param.watch(self._draw, "version")
         self._draw()
 
@@ -53,8 +53,9 @@ class VerdictButtons(JSComponent):
 
     def _params_on_view(self, result: Result) -> Params | None:
         """The gallery draws the shells of the settings in force, wherever the sliders stand."""
-        if self._state.tab == "review":
-            return self._state.engine.params_for(result.key)
+        state = self._state
+        if state.tab == "review":
+            return None if state.astray else state.engine.params_for(result.key)
         return result.fit.params if result.fit else None
 
     def _handle_msg(self, data: Any) -> None:

@@ -87,6 +87,7 @@ class GalleryView(pn.viewable.Viewer):
         state.listing.param.watch(self._filter, ["limits", "flags", "selection"])
         state.listing.param.watch(self._draw, "version")
         state.param.watch(self._draw, "tab")
+        state.param.watch(self._go_to_pin, "pinned")
         state.follow("review", self._follow, "key")
         self._engine.reviews.reload()
         self._sort()
@@ -137,13 +138,22 @@ class GalleryView(pn.viewable.Viewer):
             if key and key != self._state.key:
                 self._focus = key
                 self._state.request(key)
+            self._state.astray = key is None
             self._on_focus(key)
 
     def _follow(self) -> None:
         """Move the cursor to a halo that was chosen elsewhere."""
         if self._state.key != self._focus:
-            self._focus = self._state.key
-            self._gallery.send(goto=self._engine.halos.row_of(self._focus))
+            self._go_to(self._state.key)
+
+    def _go_to_pin(self, *_: object) -> None:
+        """A cursor left on another halo would open that one on return, and drop the pin."""
+        if self._state.pinned:
+            self._go_to(self._state.key)
+
+    def _go_to(self, key: HaloKey) -> None:
+        self._focus = key
+        self._gallery.send(goto=self._engine.halos.row_of(key))
 
     def _arranged(self) -> list[int]:
         header = self._card.header

@@ -24,7 +24,8 @@ _RELEASE = ui.button("release", "Drop its own", "Give this halo the same setting
 _SAVE = ui.button(
     "save",
     "Save to a file",
-    "Download the present settings, and those kept for single halos, for shellfish fit --settings.",
+    "Download the present settings, and those kept for single halos, for shellfish fit --settings. "
+    "While the sliders show this halo's own, the other halos keep those in force.",
 )
 _STYLE = """
 div { font-size: 12px; white-space: nowrap; overflow: hidden; text-overflow: ellipsis; }
