@@ -102,10 +102,12 @@ def _sidebar(state: State) -> pn.Column:
 
 def _post(document: Document, callback: Callable[[], None]) -> None:
     """Run a callback on the event loop, and send all that it changes as one message."""
+    # Bokeh leaves spent callbacks in reference cycles, where each would keep a fit alive.
+    unspent = [callback]
 
     def run() -> None:
         with set_curdoc(document), pn.io.hold(document):
-            callback()
+            unspent.pop()()
 
     def run_once_loaded() -> None:
         # Panel drops the changes made while the browser is still building the page.

@@ -1,4 +1,5 @@
 import logging
+import weakref
 from importlib import import_module
 from threading import Thread
 from types import SimpleNamespace
@@ -59,6 +60,21 @@ def test_an_early_failure_does_not_keep_the_page_from_loading(document, loop):
         except ZeroDivisionError:
             failures += 1
     assert (done, failures) == ([True], 1)
+
+
+def test_a_spent_callback_is_freed_though_bokeh_keeps_its_wrapper(document, loop):
+    def callback():
+        pass
+
+    pn.state._on_load(document)
+    _post(document, callback)
+    alive = weakref.ref(callback)
+    del callback
+    loop.pop()()
+    (wrapper,) = document.session_callbacks
+    assert alive()
+    wrapper.callback()
+    assert not alive()
 
 
 def test_only_a_closed_tab_is_kept_out_of_the_log(caplog):

@@ -177,7 +177,10 @@ def test_stages_are_reused_even_if_nothing_fits_in_the_cache(tmp_path):
     assert tab.state.engine.cache.nbytes == 0
 
 
-def test_a_hundred_refits_stay_within_the_caches_bound(tmp_path):
+def test_a_hundred_refits_stay_within_the_caches_bound(tmp_path, request):
+    # A server may go minutes between full collections, so no fit must wait for one.
+    gc.disable()
+    request.addfinalizer(gc.enable)
     bound = 8 * 2**20
     tab = Tab(Engine(MockStore(tmp_path), cache_bytes=bound))
     fits = []
@@ -185,7 +188,6 @@ def test_a_hundred_refits_stay_within_the_caches_bound(tmp_path):
         tab.state.request(eta=5 + step / 10, seed=step // 2)
         fits.append(weakref.ref(tab.settle().fit.profiles.density))
         tab.shown.clear()
-    gc.collect()
     alive = {id(array): array.nbytes for ref in fits if (array := ref()) is not None}
     assert bound / 4 < sum(alive.values()) <= tab.state.engine.cache.nbytes <= bound
 

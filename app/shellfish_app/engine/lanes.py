@@ -71,7 +71,8 @@ class Lane:
             future = self._pool.submit(
                 lambda: None if job.cancel.is_set() else job.work(job.cancel)
             )
-            future.add_done_callback(lambda _: self._post(lambda: self._finish(job, future)))
+            # Naming `future` in its own callback would hold the result in a reference cycle.
+            future.add_done_callback(lambda done: self._post(lambda: self._finish(job, done)))
         self._on_change()
 
     def _finish(self, job: _Job, future: Future[Any]) -> None:
