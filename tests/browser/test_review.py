@@ -41,7 +41,7 @@ def review(open_tab, url, more=""):
 
 
 def saved(page):
-    expect(page.locator(".saving")).to_have_text("Saved", timeout=20_000)
+    expect(page.locator(".saving")).to_have_text("Saved")
 
 
 def test_reviews_land_on_the_right_halos_and_outlive_the_server(workspace, start_server, open_tab):
@@ -53,7 +53,7 @@ def test_reviews_land_on_the_right_halos_and_outlive_the_server(workspace, start
     keys, store = [workspace.keys()[row] for row in ranks], Verdicts(workspace.database)
     # The first tab opened before the scores came, and has followed them unasked.
     names = [f"Halo {key.id}" for key in keys[:6]]
-    expect(one.locator(".gallery .name")).to_have_text(names, timeout=20_000)
+    expect(one.locator(".gallery .name")).to_have_text(names)
     # A link holds its place in the gallery.
     two = review(open_tab, url, f"&snapshot={keys[1].snapshot}&halo={keys[1].id}").page
     expect(two.locator(".gallery .tile").nth(1)).to_have_attribute("aria-selected", "true")
@@ -89,7 +89,7 @@ def test_reviews_land_on_the_right_halos_and_outlive_the_server(workspace, start
     assert page.locator(".gallery img").count() == 0
 
     page.locator(".advice p").first.wait_for()
-    expect(page.get_by_text("Click the plot to mark R_start.")).to_be_visible(timeout=20_000)
+    expect(page.get_by_text("Click the plot to mark R_start.")).to_be_visible()
     plot = page.locator(".card-steepening .bk-Figure").first
     for share in (0.93, 0.3):
         plot.click(position={"x": share * plot.bounding_box()["width"], "y": 60})
@@ -112,7 +112,7 @@ def test_reviews_land_on_the_right_halos_and_outlive_the_server(workspace, start
     expect(page.locator(".gallery .name")).to_have_text([f"Halo {keys[n].id}" for n in (2, 7)])
     page.keyboard.press("ArrowRight")
     page.keyboard.press("Enter")
-    expect(page.locator(".card-slice")).to_be_visible(timeout=20_000)
+    expect(page.locator(".card-slice")).to_be_visible()
     tab.wait_until_idle()
     expect(page.get_by_role("heading", level=1).last).to_have_text(f"Halo {keys[7].id}")
 
@@ -137,7 +137,7 @@ def test_reviews_land_on_the_right_halos_and_outlive_the_server(workspace, start
     jump = page.get_by_role("textbox", name="Go to ID")
     jump.fill(str(next(key.id for key in keys if key.id not in (keys[2].id, keys[7].id))))
     jump.press("Enter")
-    expect(page.locator(".saving")).to_have_text("The open halo is filtered out.", timeout=20_000)
+    expect(page.locator(".saving")).to_have_text("The open halo is filtered out.")
     jump.blur()
     page.keyboard.press("f")
     expect(page.locator(".gallery .verdict")).to_have_text(["? Unsure", "✓ Good"])
@@ -147,7 +147,7 @@ def test_reviews_land_on_the_right_halos_and_outlive_the_server(workspace, start
     page.get_by_role("combobox", name="Verdict").select_option(index=0)
     expect(page.locator(".gallery .tile")).to_have_count(6)
     page.locator(".gallery .tile").nth(1).dblclick()
-    expect(page.locator(".card-slice")).to_be_visible(timeout=20_000)
+    expect(page.locator(".card-slice")).to_be_visible()
     tab.wait_until_idle()
     tab.press("Filter")
     tab.enter("Gamma from", "-9")
@@ -155,6 +155,6 @@ def test_reviews_land_on_the_right_halos_and_outlive_the_server(workspace, start
     tab.press("Pin")
     tab.wait_until_idle()
     page.get_by_role("tab", name="Review").click()
-    expect(page.locator(".card-gallery")).to_be_visible(timeout=20_000)
+    expect(page.locator(".card-gallery")).to_be_visible()
     tab.wait_until_idle()
     expect(page.locator(".gallery .tile").nth(1)).to_have_attribute("aria-selected", "true")

@@ -48,4 +48,4 @@ def test_tracks_are_drawn_toggled_and_exported(open_tab, demo_url):
     assert len(tab.source("trajectories.infalling.now")["x"]) == 0
     card.get_by_role("button", name="halo 6").click()
     expect(tab.page.get_by_role("heading", name="Halo 6")).to_be_visible()
-    expect(card.get_by_text("tracked particles lie within")).to_be_visible(timeout=20_000)
+    expect(card.get_by_text("tracked particles lie within")).to_be_visible()
