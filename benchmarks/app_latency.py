@@ -23,9 +23,9 @@ from harness import (
 from playwright.sync_api import Browser, Page
 
 from shellfish_core import Params
-from shellfish_core.demo import demo_folder
 from shellfish_core.finder import fit_halo, warm_up
 from shellfish_core.workspace.cutout_folder import CutoutFolder
+from shellfish_core.workspace.demo import demo_folder
 
 # No value comes twice, so none is answered from the cache.
 ETAS = [eta for eta in np.arange(5, 25.5, 0.5) if eta != 10]

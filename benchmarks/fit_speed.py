@@ -18,11 +18,11 @@ from harness import STANDARD, enlarged_halo
 from original_program import run_original
 
 from shellfish_core import Fit, Params, find_shell
-from shellfish_core.demo import demo_folder
 from shellfish_core.finder import warm_up
 from shellfish_core.finder.tracer import trace_rays
 from shellfish_core.halo import Halo
-from shellfish_core.parallel import Workers
+from shellfish_core.numerics.parallel import Workers
+from shellfish_core.workspace.demo import demo_folder
 from shellfish_core.workspace.keys import HaloKey
 
 KEYS = [HaloKey("z0.0", 16), STANDARD, HaloKey("z0.0", 2), HaloKey("z0.0", 0)]

@@ -11,8 +11,8 @@ from harness import chromium, report, server
 from playwright.sync_api import Page
 
 from shellfish_core import Params
-from shellfish_core.demo import demo_workspace
 from shellfish_core.pipeline.running.batch import fit_halos
+from shellfish_core.workspace.demo import demo_workspace
 
 _TURN = """async grid => {
   const start = performance.now()

@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 from playwright.sync_api import Browser, Page, sync_playwright
 
-from shellfish_core.demo import demo_folder
 from shellfish_core.halo import Halo
+from shellfish_core.workspace.demo import demo_folder
 from shellfish_core.workspace.keys import HaloKey
 
 CHECKOUT = Path(__file__).resolve().parents[1]

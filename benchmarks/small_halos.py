@@ -22,9 +22,9 @@ from scipy.ndimage import maximum_filter
 from spoiling import TUNING, box_halos, coarse_halos, demo_halos
 
 from shellfish_core import FitError, Params
-from shellfish_core.analysis.quality.errors import total_errors
-from shellfish_core.analysis.quality.halves import particle_noise
 from shellfish_core.finder import Fit, fit_halo
+from shellfish_core.finder.halves import particle_noise
+from shellfish_core.finder.total_errors import total_errors
 from shellfish_core.halo import Halo, make_halo
 from shellfish_core.params import FEWEST_TESTED, PAPER_KERNEL, PAPER_PARTICLES
 

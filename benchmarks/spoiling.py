@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from shellfish_core import FitError, Params
-from shellfish_core.demo import demo_folder
 from shellfish_core.finder import Fit, fit_halo
 from shellfish_core.halo import Halo, make_halo
+from shellfish_core.workspace.demo import demo_folder
 
 # Halos of the demo at z = 0.5, and what they have become by z = 0.
 DESCENDANTS = {4: 6, 6: 5, 12: 11, 13: 10}

@@ -7,9 +7,9 @@ from harness import STANDARD, chromium, open_page, server
 
 from shellfish_core import Params
 from shellfish_core.analysis.quality.sweeps import parameter_map
-from shellfish_core.demo import demo_folder
 from shellfish_core.finder import fit_halo, warm_up
-from shellfish_core.parallel import available_cores
+from shellfish_core.numerics.parallel import available_cores
+from shellfish_core.workspace.demo import demo_folder
 
 
 def time_on_the_page() -> float:

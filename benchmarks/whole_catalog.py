@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from harness import CHECKOUT, COMMAND, environment
 
-from shellfish_core.arrays import Floats
+from shellfish_core.numerics.arrays import Floats
 
 
 def run(checkout: Path, *words: object) -> tuple[float, float, pd.DataFrame]:

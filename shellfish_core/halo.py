@@ -7,14 +7,14 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from shellfish_core.arguments import as_box_size, as_center, as_masses, as_r200m, as_rows
-from shellfish_core.arrays import Floats, Ints, freeze
-from shellfish_core.centering import cut_sphere
 from shellfish_core.cosmology import Cosmology
 from shellfish_core.errors import InputError
-from shellfish_core.foreign_units import Unit
-from shellfish_core.parallel import Workers, kernel
-from shellfish_core.quantities import in_one_unit, scale_factor, stripped
+from shellfish_core.interface.arguments import as_box_size, as_center, as_masses, as_r200m, as_rows
+from shellfish_core.numerics.arrays import Floats, Ints, freeze
+from shellfish_core.numerics.centering import cut_sphere
+from shellfish_core.numerics.parallel import Workers, kernel
+from shellfish_core.units.libraries import Unit
+from shellfish_core.units.quantities import in_one_unit, scale_factor, stripped
 
 # How far a halo's particles are kept, in R200m: the default r_max, and room for wider kernels.
 DEFAULT_REACH = 3.6

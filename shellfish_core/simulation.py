@@ -16,12 +16,12 @@ from shellfish_core.analysis.history.tracks import Tracks
 from shellfish_core.analysis.rows import Row
 from shellfish_core.errors import DamagedError, InputError
 from shellfish_core.finder import Fit
-from shellfish_core.foreign_units import MPC_H, MSUN_H
 from shellfish_core.halo import DEFAULT_REACH, SUMMARY_COLUMNS, Halo
+from shellfish_core.interface.options import as_keywords, from_keywords, in_keywords
+from shellfish_core.interface.printing import Printable, Summary
 from shellfish_core.io.shells import shell_table
 from shellfish_core.io.snapshots import Particles
 from shellfish_core.io.tables import id_array
-from shellfish_core.options import as_keywords, from_keywords, in_keywords
 from shellfish_core.params import Params, checked_params
 from shellfish_core.pipeline.console import console_report
 from shellfish_core.pipeline.export.catalog import catalog_table
@@ -37,8 +37,8 @@ from shellfish_core.pipeline.keywords import AnyPath, checked_options, path_list
 from shellfish_core.pipeline.report import Report
 from shellfish_core.pipeline.running.batch import fit_cutout, fit_epochs, fit_under
 from shellfish_core.pipeline.running.resources import Resources
-from shellfish_core.printing import Printable, Summary
-from shellfish_core.quantities import scale_factor
+from shellfish_core.units.libraries import MPC_H, MSUN_H
+from shellfish_core.units.quantities import scale_factor
 from shellfish_core.workspace.histories import Link
 from shellfish_core.workspace.keys import HaloKey
 from shellfish_core.workspace.settings import Settings

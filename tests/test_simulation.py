@@ -7,7 +7,7 @@ import pytest
 from mock_box import write_box
 from shellfish_app.cli import main
 from shellfish_core import InputError, Params, find_shell, load, read_shells
-from shellfish_core.options import as_flags, as_keywords
+from shellfish_core.interface.options import as_flags, as_keywords
 
 QUICK = Params(n_planes=8, n_los=64, r_kernel=0.3)
 

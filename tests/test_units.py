@@ -20,7 +20,7 @@ from shellfish_core import (
     radial_velocities,
     track_particles,
 )
-from shellfish_core.quantities import plain_options
+from shellfish_core.units.quantities import plain_options
 
 u = pytest.importorskip("astropy.units")
 littleh = pytest.importorskip("astropy.cosmology.units").littleh

@@ -4,7 +4,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from shellfish_core.demo import demo_folder
+from shellfish_core.workspace.demo import demo_folder
 
 tool = runpy.run_path(str(Path(__file__).parents[1] / "tools/validate.py"))
 

@@ -17,12 +17,12 @@ import shellfish_core
 from shellfish_core.analysis.halo.sections import cut_section
 from shellfish_core.analysis.halo.slices import density_slice
 from shellfish_core.analysis.quality.assessment import assess
-from shellfish_core.demo import demo_folder
 from shellfish_core.finder import fit_halo, warm_up
 from shellfish_core.halo import Halo, make_halo
 from shellfish_core.params import Params
 from shellfish_core.pipeline.importing.spheres import Spheres
 from shellfish_core.workspace import packs
+from shellfish_core.workspace.demo import demo_folder
 from shellfish_core.workspace.fingerprints import fingerprint
 
 

@@ -8,9 +8,9 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from shellfish_core.arrays import Bools, Ints
 from shellfish_core.halo import Halo
 from shellfish_core.io.snapshots import open_snapshot
+from shellfish_core.numerics.arrays import Bools, Ints
 from shellfish_core.pipeline.following.epochs import open_epochs
 from shellfish_core.pipeline.following.follow import follow_halos
 from shellfish_core.pipeline.importing.importer import import_source

@@ -18,16 +18,22 @@ from shellfish_app.engine.loading import Loading
 from shellfish_app.serving.background import BackgroundServer
 from shellfish_app.serving.endpoint import Endpoint, host_name, open_endpoint
 from shellfish_app.views.page import TITLE
-from shellfish_core.arrays import Floats
-from shellfish_core.centering import cut_sphere
 from shellfish_core.errors import InputError
 from shellfish_core.finder import Fit
-from shellfish_core.foreign_units import KM_S, MPC_H, MSUN_H
 from shellfish_core.halo import DEFAULT_REACH, Halo, make_halo
-from shellfish_core.parallel import Workers
+from shellfish_core.numerics.arrays import Floats
+from shellfish_core.numerics.centering import cut_sphere
+from shellfish_core.numerics.parallel import Workers
 from shellfish_core.params import Params, checked_params
-from shellfish_core.quantities import as_hubble, dimensionless, in_unit, scale_factor, stripped
 from shellfish_core.simulation import Simulation
+from shellfish_core.units.libraries import KM_S, MPC_H, MSUN_H
+from shellfish_core.units.quantities import (
+    as_hubble,
+    dimensionless,
+    in_unit,
+    scale_factor,
+    stripped,
+)
 from shellfish_core.workspace.adoption import adopt
 from shellfish_core.workspace.cutout_folder import CutoutFolder
 from shellfish_core.workspace.keys import HaloKey

@@ -11,11 +11,11 @@ from shellfish_core.analysis.quality.assessment import (
     assess,
     failure_flags,
 )
-from shellfish_core.analysis.quality.errors import total_errors
 from shellfish_core.errors import InputError
 from shellfish_core.finder import Fit
+from shellfish_core.finder.total_errors import total_errors
 from shellfish_core.halo import SUMMARY_COLUMNS
-from shellfish_core.options import as_flags
+from shellfish_core.interface.options import as_flags
 from shellfish_core.params import Params, coefficient_columns
 
 Row = dict[str, float | str]

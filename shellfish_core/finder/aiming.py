@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from shellfish_core.arrays import Floats, freeze
 from shellfish_core.finder.candidates import Candidates
 from shellfish_core.finder.peaks import densest_point, largest_neighbour
 from shellfish_core.finder.planes import Planes
 from shellfish_core.halo import Halo
+from shellfish_core.numerics.arrays import Floats, freeze
 from shellfish_core.params import Params
 
 # A neighbour's edge, in its own R200m, and the sine of the widest cone that it may hide.

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy import float32 as f32
 
-from shellfish_core.arrays import Floats, Ints, freeze
 from shellfish_core.finder.profiles import Profiles
 from shellfish_core.finder.smoothing import Smoothing, prepare_smoothing, smooth_rays
-from shellfish_core.parallel import Workers, chunks, vector_kernel
+from shellfish_core.numerics.arrays import Floats, Ints, freeze
+from shellfish_core.numerics.parallel import Workers, chunks, vector_kernel
 from shellfish_core.params import PAPER_KERNEL, PAPER_PARTICLES, Params
 
 # A kernel turns a cusp into a ball, whose rim is a steep drop up to this far beyond its radius.

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy import float32 as f32
 
-from shellfish_core.parallel import inline_kernel
+from shellfish_core.numerics.parallel import inline_kernel
 
 _SQRT_HALF_BITS = 0x3F3504F3
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shellfish_core.arrays import Bools, Floats, freeze
 from shellfish_core.finder.candidates import Candidates
-from shellfish_core.parallel import ONE_THREAD, Workers, chunks, kernel
+from shellfish_core.numerics.arrays import Bools, Floats, freeze
+from shellfish_core.numerics.parallel import ONE_THREAD, Workers, chunks, kernel
 from shellfish_core.params import Params
 
 _N_RADII = 100

@@ -5,13 +5,13 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from shellfish_core.arrays import Bools, Floats, freeze
 from shellfish_core.errors import FitError
 from shellfish_core.finder.aiming import about_center
 from shellfish_core.finder.candidates import Candidates
 from shellfish_core.finder.filtering import Filtered
 from shellfish_core.finder.planes import Planes
-from shellfish_core.parallel import ONE_THREAD, Workers, chunks, vector_kernel
+from shellfish_core.numerics.arrays import Bools, Floats, freeze
+from shellfish_core.numerics.parallel import ONE_THREAD, Workers, chunks, vector_kernel
 from shellfish_core.params import Params
 from shellfish_core.shell.basis import fill_basis
 

@@ -10,11 +10,11 @@ from numpy import uint64 as u64
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
-from shellfish_core.arrays import Floats, freeze
 from shellfish_core.errors import InputError
 from shellfish_core.finder.planes import Planes
 from shellfish_core.halo import Halo
-from shellfish_core.parallel import Workers, chunks, inline_kernel, vector_kernel
+from shellfish_core.numerics.arrays import Floats, freeze
+from shellfish_core.numerics.parallel import Workers, chunks, inline_kernel, vector_kernel
 from shellfish_core.params import PAPER_KERNEL, PAPER_PARTICLES, Params
 
 _SIZES = (160, 240)

@@ -4,10 +4,10 @@ from functools import cache
 
 import numpy as np
 
-from shellfish_core.arrays import Floats, freeze
 from shellfish_core.halo import DEFAULT_REACH, Halo
-from shellfish_core.parallel import kernel
-from shellfish_core.per_halo import per_halo
+from shellfish_core.numerics.arrays import Floats, freeze
+from shellfish_core.numerics.caching import per_halo
+from shellfish_core.numerics.parallel import kernel
 
 # A peak this near is the halo's own, and one this far is another's.
 OWN, _FOREIGN = 0.6, 1.2

@@ -15,7 +15,7 @@ from shellfish_core.finder.planes import make_planes
 from shellfish_core.finder.profiles import make_profiles
 from shellfish_core.finder.result import Fit
 from shellfish_core.halo import DEFAULT_REACH, Halo, make_halo
-from shellfish_core.parallel import Workers
+from shellfish_core.numerics.parallel import Workers
 from shellfish_core.params import Params, checked_params
 from shellfish_core.shell.mass import enclosed_mass
 

@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from shellfish_core.arrays import Floats, freeze
+from shellfish_core.numerics.arrays import Floats, freeze
 from shellfish_core.params import Params
 
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))

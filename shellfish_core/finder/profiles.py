@@ -6,12 +6,12 @@ from typing import Self
 
 import numpy as np
 
-from shellfish_core.arrays import Floats, Ints, freeze
 from shellfish_core.finder.grid import Spectrum, sample_grid
 from shellfish_core.finder.planes import Planes
 from shellfish_core.finder.tracer import trace_rays
 from shellfish_core.halo import Halo
-from shellfish_core.parallel import Workers
+from shellfish_core.numerics.arrays import Floats, Ints, freeze
+from shellfish_core.numerics.parallel import Workers
 from shellfish_core.params import Params
 
 

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from shellfish_core.arrays import Floats
 from shellfish_core.finder.aiming import ray_origin
 from shellfish_core.finder.candidates import Candidates
 from shellfish_core.finder.filtering import Filtered
@@ -15,8 +14,9 @@ from shellfish_core.finder.planes import Planes
 from shellfish_core.finder.profiles import Profiles
 from shellfish_core.finder.smoothing import Sightline, make_sightline
 from shellfish_core.halo import Halo
+from shellfish_core.interface.printing import Printable, Summary
+from shellfish_core.numerics.arrays import Floats
 from shellfish_core.params import Params, notable_values
-from shellfish_core.printing import Printable, Summary
 from shellfish_core.shell import Shell
 from shellfish_core.shell.geometry import volume_gradient
 from shellfish_core.shell.mass import EnclosedMass

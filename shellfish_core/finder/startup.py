@@ -11,7 +11,7 @@ from shellfish_core.finder.grid import _sample
 from shellfish_core.finder.pipeline import find_shell
 from shellfish_core.finder.result import Fit
 from shellfish_core.finder.tracer import _trace_batch
-from shellfish_core.parallel import is_cached
+from shellfish_core.numerics.parallel import is_cached
 from shellfish_core.params import Params
 
 COMPILING = "Compiling the finder. This happens once, and may take half a minute."

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from shellfish_core.options import option
+from shellfish_core.interface.options import option
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,10 +16,10 @@ import pandas as pd
 
 from shellfish_core.errors import InputError
 from shellfish_core.halo import SUMMARY_COLUMNS
+from shellfish_core.interface.options import as_path
 from shellfish_core.io import hdf5
 from shellfish_core.io.parsing.text import open_text
 from shellfish_core.io.tables import FORMAT, VERSION, id_array, unguarded
-from shellfish_core.options import as_path
 
 # CSV has no types, so a column that neither of these names is known only by its cells.
 _TEXT_COLUMNS = {

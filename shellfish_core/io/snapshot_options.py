@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from math import inf
 
 from shellfish_core.errors import InputError
-from shellfish_core.options import flag, option
+from shellfish_core.interface.options import flag, option
 
 
 @dataclass(frozen=True, kw_only=True)

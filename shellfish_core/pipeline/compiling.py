@@ -13,14 +13,14 @@ from functools import cache
 import numpy as np
 
 from shellfish_core.analysis.halo.slices import density_slice
-from shellfish_core.arrays import freeze
 from shellfish_core.finder.candidates import Candidates
 from shellfish_core.finder.filtering import filter_candidates
 from shellfish_core.finder.fitting import fit_surface
 from shellfish_core.finder.planes import make_planes
 from shellfish_core.finder.startup import can_keep_kernels
 from shellfish_core.halo import make_halo
-from shellfish_core.parallel import ONE_THREAD, available_cores
+from shellfish_core.numerics.arrays import freeze
+from shellfish_core.numerics.parallel import ONE_THREAD, available_cores
 from shellfish_core.params import Params
 from shellfish_core.shell.mass import enclosed_mass
 

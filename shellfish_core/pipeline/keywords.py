@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from shellfish_core.errors import InputError
+from shellfish_core.interface.options import as_path
 from shellfish_core.io.catalogs import CatalogOptions
 from shellfish_core.io.snapshots import SnapshotOptions
-from shellfish_core.options import as_path
 from shellfish_core.params import Params
 from shellfish_core.pipeline.importing.source import Selection, Source
 from shellfish_core.pipeline.running.resources import Resources
-from shellfish_core.quantities import plain_options
+from shellfish_core.units.quantities import plain_options
 
 AnyPath = str | PathLike[str]
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from shellfish_core.arrays import Floats
-from shellfish_core.parallel import inline_kernel, vector_kernel
+from shellfish_core.numerics.arrays import Floats
+from shellfish_core.numerics.parallel import inline_kernel, vector_kernel
 
 
 def order_of(coefficients: Floats) -> int:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shellfish_core.arrays import Floats
+from shellfish_core.numerics.arrays import Floats
 from shellfish_core.shell.basis import design_matrix, order_of
 
 _N_RINGS = 40

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32 as f32
 
-from shellfish_core.arrays import Floats
-from shellfish_core.parallel import Workers, chunks, vector_kernel
+from shellfish_core.numerics.arrays import Floats
+from shellfish_core.numerics.parallel import Workers, chunks, vector_kernel
 from shellfish_core.shell.basis import evaluate, fill_basis, order_of
 
 _CHUNK = 2**16

@@ -5,15 +5,15 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from shellfish_core.arguments import as_box_size, as_center, as_numbers
-from shellfish_core.arrays import Bools, Floats, freeze
-from shellfish_core.centering import separation
 from shellfish_core.errors import InputError
-from shellfish_core.parallel import chunks
-from shellfish_core.printing import Printable, Summary
-from shellfish_core.quantities import in_one_unit, stripped, warn_of_bare
+from shellfish_core.interface.arguments import as_box_size, as_center, as_numbers
+from shellfish_core.interface.printing import Printable, Summary
+from shellfish_core.numerics.arrays import Bools, Floats, freeze
+from shellfish_core.numerics.centering import separation
+from shellfish_core.numerics.parallel import chunks
 from shellfish_core.shell import geometry
 from shellfish_core.shell.basis import evaluate, order_of
+from shellfish_core.units.quantities import in_one_unit, stripped, warn_of_bare
 
 _CHUNK = 2**12
 

@@ -9,7 +9,7 @@ from uuid import uuid4
 from shellfish_core.errors import DamagedError, InputError
 from shellfish_core.finder import REVISION
 from shellfish_core.halo import Halo
-from shellfish_core.parallel import chunks
+from shellfish_core.numerics.parallel import chunks
 from shellfish_core.workspace.fingerprints import fingerprint
 from shellfish_core.workspace.imports import HaloRecord, Origin
 from shellfish_core.workspace.keys import HaloKey

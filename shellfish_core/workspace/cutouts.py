@@ -9,11 +9,11 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from shellfish_core.arrays import freeze
 from shellfish_core.cosmology import Cosmology
 from shellfish_core.halo import SUMMARY_COLUMNS, Halo
 from shellfish_core.io.hdf5 import reading_own
 from shellfish_core.io.hdf5_output import writing
+from shellfish_core.numerics.arrays import freeze
 from shellfish_core.workspace.lattice import Lattice
 
 FORMAT = "shellfish-cutout"

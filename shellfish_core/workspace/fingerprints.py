@@ -7,9 +7,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from shellfish_core.arrays import Floats, Ints
 from shellfish_core.halo import Halo
-from shellfish_core.parallel import kernel
+from shellfish_core.numerics.arrays import Floats, Ints
+from shellfish_core.numerics.parallel import kernel
 
 # Files are hashed whole up to this many bytes in all. Of larger ones, a quarter as many are.
 _WHOLE_BYTES = 2**27

@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from shellfish_core.arrays import Floats, Ints
 from shellfish_core.errors import InputError
+from shellfish_core.numerics.arrays import Floats, Ints
 
 # The number of sites must fit in 63 bits.
 _MAX_SIDE = 2**20

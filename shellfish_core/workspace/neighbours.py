@@ -12,10 +12,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shellfish_core.analysis.population.membership import points_in_spheres
-from shellfish_core.arrays import Bools, Floats
-from shellfish_core.centering import separation
 from shellfish_core.halo import DEFAULT_REACH
 from shellfish_core.io.tables import id_array
+from shellfish_core.numerics.arrays import Bools, Floats
+from shellfish_core.numerics.centering import separation
 from shellfish_core.shell import Shell
 from shellfish_core.workspace.database import Database
 from shellfish_core.workspace.imports import HaloRecord

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from shellfish_core.arrays import freeze
 from shellfish_core.cosmology import Cosmology
 from shellfish_core.halo import Halo
+from shellfish_core.numerics.arrays import freeze
 from shellfish_core.workspace.packs import (
     Block,
     Runs,

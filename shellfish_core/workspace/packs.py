@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from shellfish_core.arrays import Ints
 from shellfish_core.errors import DamagedError, InputError
 from shellfish_core.io.atomic import replacing
-from shellfish_core.parallel import kernel
+from shellfish_core.numerics.arrays import Ints
+from shellfish_core.numerics.parallel import kernel
 
 Runs = NDArray[np.void]
 

@@ -13,11 +13,11 @@ import h5py
 import numpy as np
 
 from shellfish_core.analysis.history.tracks import Tracks
-from shellfish_core.arrays import freeze
 from shellfish_core.errors import DamagedError, InputError
 from shellfish_core.io.atomic import replacing
 from shellfish_core.io.hdf5 import reading_own
 from shellfish_core.io.hdf5_output import writing
+from shellfish_core.numerics.arrays import freeze
 from shellfish_core.workspace.keys import HaloKey
 from shellfish_core.workspace.sqlite import transaction
 from shellfish_core.workspace.workspace import Workspace

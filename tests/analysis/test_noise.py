@@ -7,11 +7,11 @@ import pytest
 
 from mocks import mock_halo
 from shellfish_core import Params, find_shell
-from shellfish_core.analysis.quality import halves
 from shellfish_core.analysis.quality.assessment import FLAG_LABELS
-from shellfish_core.analysis.quality.errors import total_errors
 from shellfish_core.analysis.quality.evidence import Evidence, gather_evidence
 from shellfish_core.analysis.quality.suspicion import SOUND, SUSPECT, reasons, suspicion
+from shellfish_core.finder import halves
+from shellfish_core.finder.total_errors import total_errors
 
 QUICK = Params(r_kernel="auto", n_planes=24, n_los=64)
 SPREAD = Evidence(0.06, 0.1, 0.06, 1, 0.3, 0.1, 0.05, 0.2)

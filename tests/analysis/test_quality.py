@@ -8,9 +8,9 @@ from shellfish_core import FitError, InputError, Params, assess, find_shell
 from shellfish_core.analysis.quality.assessment import FLAG_LABELS
 from shellfish_core.analysis.quality.suspicion import SUSPECT
 from shellfish_core.analysis.rows import result_row
-from shellfish_core.demo import demo_folder
 from shellfish_core.finder import fit_halo
 from shellfish_core.halo import make_halo
+from shellfish_core.workspace.demo import demo_folder
 from shellfish_core.workspace.keys import HaloKey
 
 POSITIONS = mock_halo(55_000)

@@ -4,8 +4,8 @@ import gc
 from dataclasses import asdict
 
 from shellfish_app.engine import Engine
-from shellfish_core.demo import demo_workspace
 from shellfish_core.params import Params
+from shellfish_core.workspace.demo import demo_workspace
 
 
 def test_large_fits_wait_until_tabs_let_go_of_others(tmp_path, monkeypatch):

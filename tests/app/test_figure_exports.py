@@ -39,7 +39,7 @@ from shellfish_core.analysis.history.tracks import Tracks
 from shellfish_core.analysis.population.admission import Admission
 from shellfish_core.analysis.quality.convergence import PLANE_COUNTS
 from shellfish_core.analysis.quality.sweeps import Studied, Trial
-from shellfish_core.demo import demo_workspace
+from shellfish_core.workspace.demo import demo_workspace
 from shellfish_core.workspace.track_files import StoredTracks, save_tracks
 
 pytestmark = pytest.mark.slow

@@ -10,7 +10,7 @@ from shellfish_app.engine import Engine
 from shellfish_app.state import State, links
 from shellfish_app.views.review.gallery import GALLERY_CHOICES
 from shellfish_core.analysis.population.admission import Admission
-from shellfish_core.demo import demo_workspace
+from shellfish_core.workspace.demo import demo_workspace
 
 
 @pytest.fixture(scope="module")

@@ -13,7 +13,7 @@ from shellfish_app.state import State
 from shellfish_app.views.population import population_screen
 from shellfish_app.views.population.points import MOST_POINTS
 from shellfish_core.analysis.population.stacks import packed_profiles
-from shellfish_core.demo import demo_workspace
+from shellfish_core.workspace.demo import demo_workspace
 
 COUNT = 100_000
 

@@ -9,7 +9,7 @@ from mock_files import write_snapshot
 from mocks import mock_halo
 from shellfish_app.cli import main
 from shellfish_core import Shell
-from shellfish_core.centering import separation
+from shellfish_core.numerics.centering import separation
 
 BIG = 2**63 + 1
 CENTERS = np.array([[0.2, 19.9, 10], [19.4, 19.9, 10]])

@@ -13,8 +13,8 @@ import pytest
 from mock_box import write_box
 from shellfish_app.cli import main
 from shellfish_core import InputError, Params, load, read_shells
+from shellfish_core.interface.options import flag
 from shellfish_core.io.catalogs import read_catalog
-from shellfish_core.options import flag
 from shellfish_core.workspace.settings import Settings
 
 QUICK = {"n_planes": 6, "n_los": 32, "n_bins": 64, "window": 31, "r_kernel": 0.3}

@@ -5,12 +5,12 @@ import pytest
 
 from mocks import mock_halo
 from shellfish_core import InputError, Params, assess, find_shell
-from shellfish_core.demo import demo_folder
 from shellfish_core.finder import fit_halo
 from shellfish_core.finder.candidates import find_candidates
 from shellfish_core.halo import DEFAULT_REACH, make_halo
-from shellfish_core.parallel import ONE_THREAD
+from shellfish_core.numerics.parallel import ONE_THREAD
 from shellfish_core.params import auto_kernel
+from shellfish_core.workspace.demo import demo_folder
 from shellfish_core.workspace.keys import HaloKey
 
 AUTO = Params(r_kernel="auto", n_planes=30, n_los=128)

@@ -1,6 +1,6 @@
 from numba.core import caching, config
 
-from shellfish_core.parallel import is_cached, kernel
+from shellfish_core.numerics.parallel import is_cached, kernel
 
 
 def test_a_kernel_runs_when_no_cache_folder_can_be_made(tmp_path, monkeypatch):

@@ -9,7 +9,7 @@ from shellfish_core.finder.grid import Mesh, choose_mesh, make_spectrum, sample_
 from shellfish_core.finder.planes import make_planes
 from shellfish_core.finder.tracer import trace_rays
 from shellfish_core.halo import make_halo
-from shellfish_core.parallel import Workers
+from shellfish_core.numerics.parallel import Workers
 
 
 def assert_traced_exactly(positions, masses, params):

@@ -3,7 +3,7 @@ from threading import Barrier, Event, active_count, current_thread, main_thread
 import pytest
 
 from shellfish_core.errors import Cancelled
-from shellfish_core.parallel import Workers
+from shellfish_core.numerics.parallel import Workers
 
 
 @pytest.mark.parametrize("threads", [1, 2, 5])

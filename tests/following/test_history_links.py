@@ -22,7 +22,7 @@ from mock_history import (
 )
 from mocks import mock_halo, random_directions
 from shellfish_core import InputError, load
-from shellfish_core.centering import separation
+from shellfish_core.numerics.centering import separation
 
 
 def test_each_epoch_has_its_centre_mass_shell_and_gamma(run, opened):

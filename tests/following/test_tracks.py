@@ -9,17 +9,17 @@ import pytest
 from mock_box import write_box
 from mock_files import write_snapshot
 from shellfish_core import InputError, Params, shell_trajectories
-from shellfish_core.centering import separation
-from shellfish_core.demo import demo_workspace
 from shellfish_core.errors import Cancelled
 from shellfish_core.finder import fit_halo
 from shellfish_core.io.snapshots import open_snapshot
+from shellfish_core.numerics.centering import separation
 from shellfish_core.pipeline.following.epochs import open_epochs
 from shellfish_core.pipeline.following.follow import follow_halos
 from shellfish_core.pipeline.importing.importer import import_source
 from shellfish_core.pipeline.importing.source import Selection, Source
 from shellfish_core.pipeline.report import Report
 from shellfish_core.pipeline.running.resources import Resources
+from shellfish_core.workspace.demo import demo_workspace
 from shellfish_core.workspace.track_files import load_tracks, tracked_halos
 from shellfish_core.workspace.workspace import Workspace
 

@@ -7,9 +7,9 @@ import pytest
 from mock_files import lattice, write_gadget_binary, write_hdf5, write_snapshot, write_tipsy
 from shellfish_core.errors import InputError
 from shellfish_core.io.snapshots import SnapshotOptions, open_snapshot, snapshot_format
-from shellfish_core.io.units import length_factor, mass_factor
 from shellfish_core.pipeline.importing.importer import import_source
 from shellfish_core.pipeline.importing.source import Source
+from shellfish_core.units.text import length_factor, mass_factor
 from shellfish_core.workspace.workspace import Workspace
 
 POINTS = lattice(8, 20)

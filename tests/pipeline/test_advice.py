@@ -7,9 +7,9 @@ from mocks import mock_halo
 from shellfish_core import InputError, Params
 from shellfish_core.finder import fit_halo
 from shellfish_core.halo import make_halo
+from shellfish_core.interface.options import as_flags
 from shellfish_core.io.snapshot_options import SnapshotOptions
 from shellfish_core.io.snapshots import open_snapshot
-from shellfish_core.options import as_flags
 from shellfish_core.pipeline.importing.extract import Extraction, Target
 from shellfish_core.pipeline.importing.importer import import_source
 from shellfish_core.pipeline.importing.source import Selection, Source

@@ -7,7 +7,7 @@ from mock_files import write_snapshot
 from shellfish_core import InputError
 from shellfish_core.halo import make_halo
 from shellfish_core.io.snapshots import open_snapshot
-from shellfish_core.parallel import Workers
+from shellfish_core.numerics.parallel import Workers
 from shellfish_core.pipeline.importing import extract
 from shellfish_core.pipeline.importing.extract import Extraction, Target
 from shellfish_core.pipeline.importing.spheres import Spheres

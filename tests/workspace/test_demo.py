@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 
 from shellfish_core import Params, load
-from shellfish_core.demo import demo_folder, demo_workspace
 from shellfish_core.errors import InputError
 from shellfish_core.workspace.adoption import adopt, opening_key
 from shellfish_core.workspace.cutout_folder import CutoutFolder
+from shellfish_core.workspace.demo import demo_folder, demo_workspace
 from shellfish_core.workspace.keys import HaloKey
 from shellfish_core.workspace.workspace import Workspace
 
@@ -85,6 +85,6 @@ def test_wheel_holds_the_demo_where_the_app_looks(tmp_path):
     subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path)
-    script = "from shellfish_core.demo import *; print(len(demo_folder().keys()), assets_dir())"
+    script = "from shellfish_core.workspace.demo import *; print(len(demo_folder().keys()), assets_dir())"
     printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
     assert printed.strip() == f"31 {tmp_path.resolve() / 'shellfish_core' / 'assets'}"

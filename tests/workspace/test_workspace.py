@@ -9,7 +9,6 @@ import pytest
 
 from mock_box import write_box
 from shellfish_core import InputError, Params, find_shell
-from shellfish_core.demo import demo_folder, demo_workspace
 from shellfish_core.errors import Cancelled
 from shellfish_core.halo import make_halo
 from shellfish_core.io.snapshot_options import SnapshotOptions
@@ -22,6 +21,7 @@ from shellfish_core.pipeline.running.resources import Resources
 from shellfish_core.workspace import database
 from shellfish_core.workspace.adoption import adopt
 from shellfish_core.workspace.cutout_folder import CutoutFolder
+from shellfish_core.workspace.demo import demo_folder, demo_workspace
 from shellfish_core.workspace.keys import HaloKey
 from shellfish_core.workspace.settings import Settings
 from shellfish_core.workspace.workspace import Workspace

@@ -14,7 +14,7 @@ from shellfish_app.cli.plot import plot
 from shellfish_app.cli.process import prepare_process
 from shellfish_app.cli.serve import serve
 from shellfish_core.errors import InputError
-from shellfish_core.options import as_flags
+from shellfish_core.interface.options import as_flags
 
 app = typer.Typer(
     cls=PlainGroup,

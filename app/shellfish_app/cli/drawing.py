@@ -18,7 +18,7 @@ from shellfish_core.analysis.population.admission import for_shapes
 from shellfish_core.analysis.quality.assessment import FLAG_LABELS
 from shellfish_core.analysis.rows import OK, Row
 from shellfish_core.errors import InputError
-from shellfish_core.options import as_flags
+from shellfish_core.interface.options import as_flags
 from shellfish_core.params import PAPER_PARTICLES
 from shellfish_core.pipeline.report import Report
 from shellfish_core.pipeline.running.batch import fit_cutout

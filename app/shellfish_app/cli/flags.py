@@ -9,9 +9,9 @@ from typing import Annotated, Any, get_args, get_origin, get_type_hints
 from typer import Argument, Context, Option
 from typer.core import TyperCommand, TyperGroup
 
+from shellfish_core.interface.options import flag
 from shellfish_core.io.catalog_options import CatalogOptions
 from shellfish_core.io.snapshot_options import SnapshotOptions
-from shellfish_core.options import flag
 from shellfish_core.params import AUTO, Params, parse_param
 from shellfish_core.pipeline.export.output_options import OutputOptions
 from shellfish_core.pipeline.importing.source import Selection, Source

@@ -13,9 +13,9 @@ from typer import Argument, Context, Option, echo
 
 from shellfish_app.cli.flags import FIT_PANELS, SettingsFlag, WorkspaceFlag, typed, with_flags
 from shellfish_core.errors import InputError
+from shellfish_core.interface.options import flag, from_keywords
 from shellfish_core.io.catalog_options import CatalogOptions
 from shellfish_core.io.snapshot_options import SnapshotOptions
-from shellfish_core.options import flag, from_keywords
 from shellfish_core.params import Params
 from shellfish_core.pipeline.export.output_options import OutputOptions
 from shellfish_core.pipeline.importing.source import Source

@@ -23,7 +23,7 @@ from shellfish_app.defaults import FIT_SECONDS
 from shellfish_app.serving import ending
 from shellfish_app.serving.endpoint import Endpoint, open_endpoint
 from shellfish_core.errors import InputError
-from shellfish_core.options import as_flags
+from shellfish_core.interface.options import as_flags
 from shellfish_core.pipeline.importing.source import Selection
 
 if TYPE_CHECKING:

@@ -13,7 +13,7 @@ from shellfish_app.engine.time_limit import TimeLimit, TimeLimitError
 from shellfish_core.analysis.quality.input_checks import check_input
 from shellfish_core.errors import InputError
 from shellfish_core.finder import fit_halo
-from shellfish_core.parallel import available_cores
+from shellfish_core.numerics.parallel import available_cores
 from shellfish_core.workspace.keys import HaloKey
 
 

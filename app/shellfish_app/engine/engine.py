@@ -19,7 +19,6 @@ from shellfish_app.engine.writes import Outbox, Writes
 from shellfish_core.analysis.halo.sections import PlaneName, Section, cut_section
 from shellfish_core.analysis.halo.slices import density_slice
 from shellfish_core.analysis.quality.assessment import assess
-from shellfish_core.analysis.quality.errors import TotalErrors, total_errors
 from shellfish_core.analysis.quality.input_checks import check_input
 from shellfish_core.analysis.rows import (
     POPULATION_EXTRAS,
@@ -28,6 +27,7 @@ from shellfish_core.analysis.rows import (
 )
 from shellfish_core.errors import InputError
 from shellfish_core.finder import Fit, can_reuse_profiles, fit_halo, is_compiled, warm_up
+from shellfish_core.finder.total_errors import TotalErrors, total_errors
 from shellfish_core.halo import Halo, make_halo
 from shellfish_core.params import Params, ParamValues
 from shellfish_core.pipeline.compiling import compile_aside

@@ -12,7 +12,7 @@ from shellfish_app.parts import scales, theme
 from shellfish_app.parts.scales import Scale
 from shellfish_core.analysis.population.relations import MASS, OVERDENSITY, RADIUS, paper_scatter
 from shellfish_core.analysis.quality.convergence import COMPARED
-from shellfish_core.arrays import Floats
+from shellfish_core.numerics.arrays import Floats
 
 
 class Column(NamedTuple):

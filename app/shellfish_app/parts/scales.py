@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from shellfish_app.parts import symbols
 from shellfish_app.parts.readout import Readout
 from shellfish_app.parts.theme import Ink
-from shellfish_core.arrays import Floats
+from shellfish_core.numerics.arrays import Floats
 
 NO_DATA = "#7d7d7d"
 STEPS = 64

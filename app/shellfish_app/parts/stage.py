@@ -15,7 +15,7 @@ from shellfish_app.compat.components import LiveComponent
 from shellfish_app.parts.scales import rgb
 from shellfish_app.parts.scripts import script
 from shellfish_app.parts.theme import STALE_ALPHA, Ink
-from shellfish_core.arrays import Floats, Ints
+from shellfish_core.numerics.arrays import Floats, Ints
 
 
 class Layer(TypedDict, total=False):

@@ -11,8 +11,8 @@ from shellfish_app.parts.theme import DENSITY_RANGE
 from shellfish_core.analysis.halo.sections import Section
 from shellfish_core.analysis.halo.slices import DensitySlice, Window, density_slice
 from shellfish_core.analysis.history.frames import epoch_slice
-from shellfish_core.arrays import Floats
 from shellfish_core.halo import Halo
+from shellfish_core.numerics.arrays import Floats
 from shellfish_core.workspace.keys import HaloKey
 
 THICKNESS = 0.3

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from shellfish_core.analysis.halo import cubes, sky
-from shellfish_core.arrays import Floats, Ints
 from shellfish_core.finder import Fit
 from shellfish_core.halo import Halo
+from shellfish_core.numerics.arrays import Floats, Ints
 from shellfish_core.shell import Shell
 
 # How often an icosahedron is subdivided: 642 vertices to draw, and 10,242 to save.

@@ -10,9 +10,9 @@ import numpy as np
 from shellfish_app.parts import theme
 from shellfish_app.plots.style import Figure, Limits, band, line
 from shellfish_core.analysis.halo.sections import PlaneName, Section, cut_section
-from shellfish_core.arguments import as_numbers
 from shellfish_core.errors import InputError
 from shellfish_core.finder import Fit
+from shellfish_core.interface.arguments import as_numbers
 
 # The app hands over the section that it has already cut.
 Plane = PlaneName | Section

@@ -15,10 +15,10 @@ from shellfish_core.analysis.halo import slices
 from shellfish_core.analysis.halo.sections import Section, plane_axes
 from shellfish_core.analysis.history.tracks import Tracks
 from shellfish_core.analysis.history.trajectories import delta_to_fill, shell_trajectories
-from shellfish_core.arguments import as_rows
-from shellfish_core.arrays import Floats
 from shellfish_core.errors import InputError
 from shellfish_core.finder import Fit
+from shellfish_core.interface.arguments import as_rows
+from shellfish_core.numerics.arrays import Floats
 
 SLICE_LAYERS = ("r200m", "circle", "loop", "ray", "shell", "rejected", "kept")
 _KINDS = {

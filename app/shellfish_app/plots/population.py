@@ -33,7 +33,7 @@ from shellfish_core.analysis.population.table import (
     binned_medians,
     ellipsoid_region,
 )
-from shellfish_core.arrays import Floats
+from shellfish_core.numerics.arrays import Floats
 
 _PUBLISHED = ("paper", "more15", "diemer20")
 _HALOS = Ink("Halos", theme.SMOOTHED.color, marker="circle")

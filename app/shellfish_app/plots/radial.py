@@ -15,9 +15,9 @@ from shellfish_app.plots.style import BLACK, Figure, Limits, band, image, line, 
 from shellfish_core.analysis.halo.percentiles import profile_table
 from shellfish_core.analysis.halo.phase_space import phase_diagram
 from shellfish_core.analysis.halo.profiles import radial_profiles
-from shellfish_core.arguments import as_numbers
 from shellfish_core.cosmology import Cosmology
 from shellfish_core.finder import Fit
+from shellfish_core.interface.arguments import as_numbers
 
 _RAW = replace(theme.RAW, label="Raw")
 # The overview has one legend, in which the app's blue already means the median.

@@ -6,7 +6,7 @@ from typing import Protocol
 from tornado.template import Template
 
 from shellfish_app.compat.page_scripts import page_scripts
-from shellfish_core.asset_files import assets_dir
+from shellfish_core.io.asset_files import assets_dir
 
 _NEWS = Template("""
 {% if error %}

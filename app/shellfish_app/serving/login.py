@@ -12,7 +12,7 @@ from tornado.template import Template
 from tornado.web import RequestHandler, create_signed_value, decode_signed_value
 
 from shellfish_app.serving.endpoint import Endpoint
-from shellfish_core.asset_files import assets_dir
+from shellfish_core.io.asset_files import assets_dir
 
 PENALTY_SECONDS = 1.0
 _MOST_WAITING = 8

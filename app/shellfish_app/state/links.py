@@ -13,7 +13,7 @@ from shellfish_app.state.state import State
 from shellfish_core.analysis.halo.sections import BOX_PLANES, PRINCIPAL_PLANES
 from shellfish_core.analysis.population.admission import Admission
 from shellfish_core.errors import InputError
-from shellfish_core.options import flag
+from shellfish_core.interface.options import flag
 from shellfish_core.params import Params, notable_values, parse_param
 from shellfish_core.workspace.keys import HaloKey
 

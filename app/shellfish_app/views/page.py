@@ -25,7 +25,7 @@ from shellfish_app.views.frame.screens import SCREENS, Screens
 from shellfish_app.views.frame.summary import SummaryView
 from shellfish_app.views.frame.verdict_buttons import VerdictButtons
 from shellfish_app.views.review.gallery import GALLERY_CHOICES
-from shellfish_core.asset_files import assets_dir
+from shellfish_core.io.asset_files import assets_dir
 
 TITLE = "Shellfish Explorer"
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from shellfish_core.arrays import Floats
 from shellfish_core.halo import Halo
+from shellfish_core.numerics.arrays import Floats
 
 HALF_WIDTH = 2.5
 CELLS = 50

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from shellfish_core.arrays import Floats
 from shellfish_core.halo import DEFAULT_REACH, Halo
-from shellfish_core.parallel import kernel
+from shellfish_core.numerics.arrays import Floats
+from shellfish_core.numerics.parallel import kernel
 
 _BINS_PER_R200M = 100
 

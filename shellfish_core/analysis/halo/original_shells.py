@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from shellfish_core.arrays import Floats
-from shellfish_core.centering import separation
 from shellfish_core.halo import Halo
+from shellfish_core.numerics.arrays import Floats
+from shellfish_core.numerics.centering import separation
 from shellfish_core.shell import Shell
 
 # Halo finders agree on a centre to far better than this, in R200m.

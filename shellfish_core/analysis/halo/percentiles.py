@@ -12,11 +12,11 @@ from shellfish_core.analysis.halo.profiles import (
     log_slope,
     radial_profiles,
 )
-from shellfish_core.arrays import Floats
 from shellfish_core.errors import InputError
 from shellfish_core.finder import Fit
-from shellfish_core.quantities import dimensionless
+from shellfish_core.numerics.arrays import Floats
 from shellfish_core.shell import Shell
+from shellfish_core.units.quantities import dimensionless
 
 _RESAMPLES = 400
 _INTERVAL = (0.16, 0.84)

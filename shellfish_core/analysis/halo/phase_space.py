@@ -7,14 +7,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from shellfish_core.arguments import as_box_size, as_center, as_masses, as_numbers, as_r200m
-from shellfish_core.arrays import Floats
-from shellfish_core.centering import separation
 from shellfish_core.cosmology import Cosmology
 from shellfish_core.errors import InputError
-from shellfish_core.foreign_units import KM_S, MPC_H
 from shellfish_core.halo import DEFAULT_REACH, Halo
-from shellfish_core.quantities import (
+from shellfish_core.interface.arguments import (
+    as_box_size,
+    as_center,
+    as_masses,
+    as_numbers,
+    as_r200m,
+)
+from shellfish_core.numerics.arrays import Floats
+from shellfish_core.numerics.centering import separation
+from shellfish_core.units.libraries import KM_S, MPC_H
+from shellfish_core.units.quantities import (
     as_hubble,
     dimensionless,
     in_one_unit,

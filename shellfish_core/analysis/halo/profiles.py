@@ -9,10 +9,10 @@ from math import nan
 
 import numpy as np
 
-from shellfish_core.arrays import Floats, freeze
 from shellfish_core.halo import DEFAULT_REACH, Halo
-from shellfish_core.parallel import kernel
-from shellfish_core.per_halo import per_halo
+from shellfish_core.numerics.arrays import Floats, freeze
+from shellfish_core.numerics.caching import per_halo
+from shellfish_core.numerics.parallel import kernel
 
 # Rings about z, cut into nearly square segments, with edges placed to make the areas equal.
 _RING_SEGMENTS = np.array([3, 9, 13, 13, 9, 3])

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from shellfish_core.arrays import Bools, Floats
 from shellfish_core.errors import InputError
 from shellfish_core.finder import Fit
 from shellfish_core.finder.aiming import without_neighbour
@@ -18,7 +17,8 @@ from shellfish_core.finder.filtering import Filtered, filter_candidates
 from shellfish_core.finder.planes import Planes
 from shellfish_core.finder.profiles import Profiles, make_profiles
 from shellfish_core.finder.smoothing import Sightline, make_sightline
-from shellfish_core.parallel import Workers
+from shellfish_core.numerics.arrays import Bools, Floats
+from shellfish_core.numerics.parallel import Workers
 
 # Two of the box's axes, two of the shell's principal axes, or the number of a finder's plane.
 PlaneName = str | int

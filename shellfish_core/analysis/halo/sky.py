@@ -9,9 +9,9 @@ from functools import cache, lru_cache
 import numpy as np
 import pandas as pd
 
-from shellfish_core.arrays import Floats, Ints, freeze
 from shellfish_core.finder import Fit
 from shellfish_core.finder.planes import Planes
+from shellfish_core.numerics.arrays import Floats, Ints, freeze
 
 # Rings of about 10°, cut into nearly square cells, with edges placed to make the areas equal.
 _RINGS = 18

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from shellfish_core.arrays import Floats, Ints, freeze
 from shellfish_core.errors import InputError
 from shellfish_core.halo import Halo
-from shellfish_core.parallel import Workers, chunks, kernel
+from shellfish_core.numerics.arrays import Floats, Ints, freeze
+from shellfish_core.numerics.parallel import Workers, chunks, kernel
 
 MAX_WIDTH = 0.3  # of a particle's Gaussian, in R200m
 _MIN_WIDTH = 0.7  # in pixels; a narrower Gaussian would alias

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from shellfish_core.analysis.halo.profiles import N_SEGMENTS, radial_profiles
-from shellfish_core.arrays import Floats
 from shellfish_core.finder import Fit
 from shellfish_core.finder.peaks import OWN, core_masses, largest_neighbour
 from shellfish_core.halo import Halo
-from shellfish_core.parallel import chunks, kernel
-from shellfish_core.per_halo import per_halo
+from shellfish_core.numerics.arrays import Floats
+from shellfish_core.numerics.caching import per_halo
+from shellfish_core.numerics.parallel import chunks, kernel
 
 # A gap in so many cones is an edge if so many particles would fill it at the mean density.
 # A void holds a tenth of that, but does not surround a halo.

@@ -13,8 +13,8 @@ from shellfish_core.analysis.population.relations import (
     peak_height,
 )
 from shellfish_core.analysis.quality.assessment import Flag
-from shellfish_core.arrays import Bools, Floats
 from shellfish_core.cosmology import Cosmology
+from shellfish_core.numerics.arrays import Bools, Floats
 
 HISTORY_FLAGS = {
     flag.name: flag

@@ -9,9 +9,9 @@ import pandas as pd
 from shellfish_core.analysis.halo.sections import BOX_PLANES, box_axes
 from shellfish_core.analysis.halo.slices import DensitySlice, Window, density_slice
 from shellfish_core.analysis.rows import OK, Row
-from shellfish_core.arrays import Floats
 from shellfish_core.errors import InputError
 from shellfish_core.halo import Halo
+from shellfish_core.numerics.arrays import Floats
 from shellfish_core.params import coefficient_columns
 from shellfish_core.shell import Shell
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from shellfish_core.analysis.halo.enclosed import enclosed_profile
 from shellfish_core.analysis.history.tracks import unique_particles
-from shellfish_core.arrays import Floats, Ints
-from shellfish_core.centering import separation, wrapped
 from shellfish_core.errors import InputError
 from shellfish_core.halo import Halo
+from shellfish_core.numerics.arrays import Floats, Ints
+from shellfish_core.numerics.centering import separation, wrapped
 
 MOST_TRACERS = 500
 # In the R200m of the halo that is followed: where tracers are chosen, and the size of a clump.

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from shellfish_core.arguments import as_box_size, as_center, as_numbers, as_r200m
-from shellfish_core.arrays import Floats, Ints
-from shellfish_core.centering import separation
 from shellfish_core.errors import InputError
-from shellfish_core.foreign_units import Unit
 from shellfish_core.halo import DEFAULT_REACH, Halo
-from shellfish_core.quantities import (
+from shellfish_core.interface.arguments import as_box_size, as_center, as_numbers, as_r200m
+from shellfish_core.numerics.arrays import Floats, Ints
+from shellfish_core.numerics.centering import separation
+from shellfish_core.units.libraries import Unit
+from shellfish_core.units.quantities import (
     dimensionless,
     in_one_unit,
     scale_factor,

@@ -7,10 +7,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from shellfish_core.analysis.history.tracks import Tracks
-from shellfish_core.arrays import Bools, Floats, Ints
 from shellfish_core.errors import InputError
 from shellfish_core.finder import Fit
-from shellfish_core.quantities import dimensionless
+from shellfish_core.numerics.arrays import Bools, Floats, Ints
+from shellfish_core.units.quantities import dimensionless
 
 KINDS = ("infalling", "outgoing", "apocentre", "other")
 PAPER_DELTA = 1 / 50

@@ -17,7 +17,7 @@ from shellfish_core.analysis.population.table import (
     reasons_to_leave_out,
 )
 from shellfish_core.analysis.quality.suspicion import SUSPECT
-from shellfish_core.arrays import Bools
+from shellfish_core.numerics.arrays import Bools
 
 NOT_FITTED = "not fitted yet"
 

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from shellfish_core.arguments import as_rows
-from shellfish_core.arrays import Bools, Floats, Ints
-from shellfish_core.centering import separation, wrapped
 from shellfish_core.errors import InputError
-from shellfish_core.parallel import chunks
+from shellfish_core.interface.arguments import as_rows
+from shellfish_core.numerics.arrays import Bools, Floats, Ints
+from shellfish_core.numerics.centering import separation, wrapped
+from shellfish_core.numerics.parallel import chunks
 from shellfish_core.shell import Shell, geometry
 
 _POINTS_AT_ONCE = 2**18

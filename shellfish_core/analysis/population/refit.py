@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from shellfish_core.analysis.population.relations import MASS, PAPER, RADIUS, paper_relation
-from shellfish_core.arrays import Floats
 from shellfish_core.errors import Cancelled, InputError
+from shellfish_core.numerics.arrays import Floats
 
 FEWEST_HALOS = 10
 _SMALL_SAMPLE = 100

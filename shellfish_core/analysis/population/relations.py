@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from shellfish_core.arrays import Floats
 from shellfish_core.cosmology import Cosmology
 from shellfish_core.errors import InputError
-from shellfish_core.quantities import dimensionless
+from shellfish_core.numerics.arrays import Floats
+from shellfish_core.units.quantities import dimensionless
 
 RADIUS, MASS, OVERDENSITY = QUANTITIES = ("r_sp_ratio", "m_sp_ratio", "delta_sp")
 # A refit tries many values at once, as arrays.

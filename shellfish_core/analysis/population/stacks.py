@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from shellfish_core.analysis.halo.profiles import log_slope, radial_profiles
-from shellfish_core.arrays import Floats
 from shellfish_core.errors import InputError
 from shellfish_core.finder import Fit
 from shellfish_core.halo import Halo
-from shellfish_core.parallel import chunks
-from shellfish_core.per_halo import per_halo
+from shellfish_core.numerics.arrays import Floats
+from shellfish_core.numerics.caching import per_halo
+from shellfish_core.numerics.parallel import chunks
 
 INNER_RADIUS = 0.5
 _MOST_PARTICLES = 200_000

@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 from shellfish_core.analysis.population.relations import MASS, RADIUS, omega_m_at, peak_height
 from shellfish_core.analysis.quality.assessment import FEWEST_PARTICLES, LOWEST_GAMMA
 from shellfish_core.analysis.rows import Row, result_row
-from shellfish_core.arrays import Bools, Floats
 from shellfish_core.cosmology import Cosmology
 from shellfish_core.errors import InputError
 from shellfish_core.finder import Fit
 from shellfish_core.halo import summarise
-from shellfish_core.quantities import dimensionless
+from shellfish_core.numerics.arrays import Bools, Floats
 from shellfish_core.shell.geometry import ellipsoid_surface
+from shellfish_core.units.quantities import dimensionless
 
 _NEEDED = ("redshift", "r200m", "m200m", "n200m", "gamma", "r_sp", "delta_sp")
 _OWN_MASS = "m200m_unconverted"

@@ -8,7 +8,7 @@ import numpy as np
 
 from shellfish_core.analysis.quality.suspicion import SUSPECT
 from shellfish_core.analysis.quality.sweeps import ETAS, KERNELS, Trial, map_values, position
-from shellfish_core.arrays import Bools, Floats
+from shellfish_core.numerics.arrays import Bools, Floats
 from shellfish_core.params import AUTO, Params, ParamValues, auto_kernel, with_kernel
 
 # R_sp is steady if a step of this share in a parameter moves it by less than that.

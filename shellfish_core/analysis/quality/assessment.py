@@ -7,7 +7,6 @@ from math import log, nan
 from shellfish_core.analysis.halo.profiles import radial_profiles
 from shellfish_core.analysis.halo.sky import sky_map
 from shellfish_core.analysis.halo.surroundings import heavy_particles, surroundings
-from shellfish_core.analysis.quality.errors import total_errors
 from shellfish_core.analysis.quality.evidence import (
     ETA_STEP,
     FEWEST_FOR_PROFILE,
@@ -19,8 +18,9 @@ from shellfish_core.analysis.quality.suspicion import SUSPECT, reason, reasons, 
 from shellfish_core.errors import InputError, MismatchError, TruncatedError
 from shellfish_core.finder import Fit
 from shellfish_core.finder.pipeline import more_particles
+from shellfish_core.finder.total_errors import total_errors
+from shellfish_core.interface.printing import Printable, Summary
 from shellfish_core.params import FEWEST_TESTED, PAPER_PARTICLES
-from shellfish_core.printing import Printable, Summary
 
 FLAG_LABELS = {
     "no_halo": "No halo here",

@@ -9,11 +9,11 @@ import numpy as np
 
 from shellfish_core.analysis.quality.sweeps import Refitter, Trial, measure
 from shellfish_core.analysis.rows import OK
-from shellfish_core.arrays import Floats
 from shellfish_core.finder import Fit
 from shellfish_core.finder.candidates import Candidates
 from shellfish_core.finder.filtering import filter_candidates
 from shellfish_core.halo import Halo
+from shellfish_core.numerics.arrays import Floats
 from shellfish_core.params import ParamValues
 
 THINNING = 8

@@ -9,16 +9,16 @@ import numpy as np
 
 from shellfish_core.analysis.halo.profiles import radial_profiles, segment_directions
 from shellfish_core.analysis.halo.sky import sky_map
-from shellfish_core.analysis.quality.halves import particle_noise
-from shellfish_core.arrays import Floats, freeze
 from shellfish_core.errors import FitError
 from shellfish_core.finder import Fit
 from shellfish_core.finder.candidates import Candidates
 from shellfish_core.finder.filtering import filter_candidates
 from shellfish_core.finder.fitting import fit_surface
+from shellfish_core.finder.halves import particle_noise
 from shellfish_core.halo import Halo
+from shellfish_core.numerics.arrays import Floats, freeze
+from shellfish_core.numerics.caching import per_halo
 from shellfish_core.params import Params, needed_kernel
-from shellfish_core.per_halo import per_halo
 from shellfish_core.shell import Shell
 from shellfish_core.shell.geometry import node_radii, quadrature
 

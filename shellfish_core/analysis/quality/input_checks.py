@@ -12,8 +12,8 @@ from shellfish_core.analysis.quality.slips import mass_slips, radius_slips
 from shellfish_core.errors import MismatchError
 from shellfish_core.finder.pipeline import FEWEST_TO_FIT, more_particles
 from shellfish_core.halo import Halo
+from shellfish_core.numerics.caching import per_halo
 from shellfish_core.params import Params
-from shellfish_core.per_halo import per_halo
 
 # Limits of the mass found inside R200m over the mass expected. Bound masses only raise it.
 _DOUBTFUL, _WRONG = (0.9, 1.2), (0.55, 2.5)

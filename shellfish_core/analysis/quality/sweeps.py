@@ -18,12 +18,12 @@ import numpy as np
 from shellfish_core.analysis.halo.profiles import radial_profiles
 from shellfish_core.analysis.quality.assessment import assess
 from shellfish_core.analysis.rows import OK
-from shellfish_core.arrays import Floats
 from shellfish_core.errors import InputError
 from shellfish_core.finder import Fit, fit_halo
 from shellfish_core.finder.grid import Mesh
 from shellfish_core.halo import Halo
-from shellfish_core.parallel import Workers
+from shellfish_core.numerics.arrays import Floats
+from shellfish_core.numerics.parallel import Workers
 from shellfish_core.params import Params, ParamValues, with_kernel
 
 ETAS = (3, 4, 5, 6.5, 8, 10, 12.5, 15, 20, 25, 30, 40)

@@ -16,7 +16,7 @@ from shellfish_core.io.catalogs.hosts import host_radii, hosts_from_geometry, st
 from shellfish_core.io.parsing.draft import CatalogDraft, keep_rows
 from shellfish_core.io.parsing.names import HOST_ROLES, MASSES, POSITIONS, RADII, SIZES
 from shellfish_core.io.trees.choice import Trees
-from shellfish_core.io.units import length_factor, mass_factor, states_frame
+from shellfish_core.units.text import length_factor, mass_factor, states_frame
 
 _TABLE = ("id", *POSITIONS, *SIZES, "gamma", "is_host")
 _LARGEST_TYPICAL_RADIUS = 10.0  # Mpc/h; no halo is this large

@@ -16,8 +16,8 @@ from shellfish_core.io.catalogs.stored import (
     read_table,
 )
 from shellfish_core.io.parsing.draft import CatalogDraft
-from shellfish_core.io.parsing.stored_units import Facts, as_facts
 from shellfish_core.io.parsing.text import open_text
+from shellfish_core.units.attributes import Facts, as_facts
 
 FITS, ECSV = "FITS table", "ECSV table"
 FITS_MARK = b"SIMPLE  ="

@@ -1,9 +1,9 @@
 """Refusing the flags that a catalog would leave without effect."""
 
 from shellfish_core.errors import InputError
+from shellfish_core.interface.options import flag
 from shellfish_core.io.parsing.draft import CatalogDraft
 from shellfish_core.io.parsing.names import HOST_ROLES, MASSES, RADII, parse_mapping
-from shellfish_core.options import flag
 
 
 def check_flags(draft: CatalogDraft, *, is_text: bool, has_any_decimal: bool) -> None:

@@ -21,7 +21,7 @@ from shellfish_core.io.catalogs.stored import (
     read_table,
 )
 from shellfish_core.io.parsing.draft import CatalogDraft
-from shellfish_core.io.parsing.stored_units import Facts, as_facts, text
+from shellfish_core.units.attributes import Facts, as_facts, text
 
 FORMAT = "HDF5 table"
 _ASTROPY_HEADER = ".__table_column_meta__"

@@ -11,7 +11,7 @@ from shellfish_core.io.catalogs.astropy_tables import read_header
 from shellfish_core.io.catalogs.libraries import reading_with
 from shellfish_core.io.catalogs.stored import StoredColumn, StoredTable, components, read_table
 from shellfish_core.io.parsing.draft import CatalogDraft
-from shellfish_core.io.parsing.stored_units import Facts, as_facts, text
+from shellfish_core.units.attributes import Facts, as_facts, text
 
 FORMAT = "Parquet table"
 MARK = b"PAR1"

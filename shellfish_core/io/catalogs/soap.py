@@ -11,8 +11,8 @@ from shellfish_core.io.catalogs.hdf5_tables import all_columns
 from shellfish_core.io.catalogs.stored import StoredTable, read_table
 from shellfish_core.io.parsing.draft import CatalogDraft
 from shellfish_core.io.parsing.names import POSITIONS, split_name
-from shellfish_core.io.parsing.stored_units import Facts, as_facts, number
-from shellfish_core.io.units import MPC_IN_CM, snap_to_decade
+from shellfish_core.units.attributes import Facts, as_facts, number
+from shellfish_core.units.text import MPC_IN_CM, snap_to_decade
 
 FORMAT = "soap"
 # The present names come first. FLAMINGO's first catalogs have VELOCIraptor's halos under VR.

@@ -25,7 +25,7 @@ from shellfish_core.io.parsing.names import (
     split_name,
 )
 from shellfish_core.io.parsing.rows import TableLayout, as_parents, parse_cell
-from shellfish_core.io.parsing.stored_units import Facts, column_unit, number
+from shellfish_core.units.attributes import Facts, column_unit, number
 
 _KINDS = {
     **dict.fromkeys(POSITIONS, "position"),
@@ -129,7 +129,7 @@ def read_table(draft: CatalogDraft, table: StoredTable, aliases: Aliases = ALIAS
         if role == "id":
             unnamed = missing
         if role in _KINDS and (
-            unit := column_unit(column.name, column.facts(), table.facts, _KINDS[role])
+            unit := column_unit(*split_name(column.name), column.facts(), table.facts, _KINDS[role])
         ):
             draft.units[role] = unit
     if unnamed is not None:

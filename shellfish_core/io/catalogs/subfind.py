@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 from shellfish_core.cosmology import Cosmology
 from shellfish_core.errors import InputError
-from shellfish_core.io import units
 from shellfish_core.io.catalogs.chunks import numbered_siblings, whole_set
 from shellfish_core.io.hdf5 import MAX_COMPRESSION, reading
 from shellfish_core.io.parsing.draft import CatalogDraft, Columns
 from shellfish_core.io.parsing.names import MASSES, POSITIONS, RADII, parse_mapping
 from shellfish_core.io.parsing.rows import join_blocks
+from shellfish_core.units import text as units
 
 FORMAT = "subfind"
 _DATASETS = {

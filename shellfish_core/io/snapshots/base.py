@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from shellfish_core.arrays import Floats, Ints
 from shellfish_core.cosmology import Cosmology
 from shellfish_core.errors import InputError
+from shellfish_core.numerics.arrays import Floats, Ints
 
 CHUNK_PARTICLES = 2**20
 

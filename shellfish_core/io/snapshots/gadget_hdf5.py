@@ -26,7 +26,7 @@ from shellfish_core.io.snapshots.hdf5_rows import (
 )
 from shellfish_core.io.snapshots.interpret import interpret
 from shellfish_core.io.snapshots.raw_header import GAS, RawHeader, positive
-from shellfish_core.io.units import KM_IN_CM, hubble_factor
+from shellfish_core.units.text import KM_IN_CM, hubble_factor
 
 _DATASETS = {
     "positions": ("Coordinates", "IntCoordinates"),

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from math import inf, isnan, log10, nan
 
 from shellfish_core.cosmology import Cosmology
-from shellfish_core.io.units import MPC_IN_CM, MSUN_IN_G, length_name, mass_name, snap_to_decade
+from shellfish_core.units.text import MPC_IN_CM, MSUN_IN_G, length_name, mass_name, snap_to_decade
 
 GAS, DARK_MATTER, STARS, BLACK_HOLES = 0, 1, 4, 5
 

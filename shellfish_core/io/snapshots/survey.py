@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shellfish_core.arrays import Floats
 from shellfish_core.errors import InputError
 from shellfish_core.io.snapshots.base import CHUNK_PARTICLES, Part, Snapshot
 from shellfish_core.io.snapshots.raw_header import BLACK_HOLES, DARK_MATTER, GAS, STARS, RawHeader
+from shellfish_core.numerics.arrays import Floats
 
 _READ_ALL_BELOW = 2**22
 _SAMPLE_RUNS, _RUN_LENGTH = 32, 4096

@@ -11,7 +11,7 @@ from shellfish_core.io.hdf5 import reading
 from shellfish_core.io.snapshots.gadget_hdf5 import GadgetHDF5
 from shellfish_core.io.snapshots.hdf5_rows import Attributes, attributes, number
 from shellfish_core.io.snapshots.raw_header import RawHeader, positive
-from shellfish_core.io.units import KM_IN_CM
+from shellfish_core.units.text import KM_IN_CM
 
 _LENGTH = "Unit length in cgs (U_L)"
 # Sinks, stars, black holes and neutrinos. Type 2 is a zoom's background.

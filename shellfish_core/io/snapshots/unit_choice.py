@@ -8,7 +8,7 @@ from shellfish_core.cosmology import CRITICAL_DENSITY, Cosmology
 from shellfish_core.io.snapshot_options import SnapshotOptions
 from shellfish_core.io.snapshots.raw_header import RawHeader
 from shellfish_core.io.snapshots.survey import ParticleSurvey
-from shellfish_core.io.units import length_factor, mass_factor
+from shellfish_core.units.text import length_factor, mass_factor
 
 _GADGET_MASS = "1e10 Msun/h"
 _TYPICAL_OMEGA_M = 0.3

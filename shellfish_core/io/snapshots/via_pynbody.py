@@ -20,7 +20,7 @@ from shellfish_core.io.snapshots import pynbody_patches, tipsy
 from shellfish_core.io.snapshots.base import Part, Snapshot
 from shellfish_core.io.snapshots.interpret import interpret
 from shellfish_core.io.snapshots.raw_header import DARK_MATTER, GAS, STARS, RawHeader, positive
-from shellfish_core.io.units import MPC_IN_CM, MSUN_IN_G
+from shellfish_core.units.text import MPC_IN_CM, MSUN_IN_G
 
 _FAMILIES = {GAS: "gas", DARK_MATTER: "dm", STARS: "star"}
 _ARRAYS = {"positions": "pos", "velocities": "vel", "ids": "iord", "masses": "mass"}

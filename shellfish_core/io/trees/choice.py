@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from shellfish_core.errors import InputError
+from shellfish_core.interface.options import as_path
 from shellfish_core.io import hdf5
 from shellfish_core.io.parsing.draft import CatalogDraft, keep_rows
 from shellfish_core.io.parsing.names import POSITIONS
@@ -14,7 +15,6 @@ from shellfish_core.io.trees import gadget4, sublink
 from shellfish_core.io.trees.consistent_trees import tree_files, whole_forest
 from shellfish_core.io.trees.groups import add_group_gamma
 from shellfish_core.io.trees.matching import match_all, match_located
-from shellfish_core.options import as_path
 
 _Reader = type[sublink.SubLink] | type[gadget4.Gadget4]
 _FORMATS = (

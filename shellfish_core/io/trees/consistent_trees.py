@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from shellfish_core.arrays import Floats
 from shellfish_core.errors import InputError
 from shellfish_core.io.parsing.draft import CatalogDraft, Columns, keep_rows
 from shellfish_core.io.parsing.finder_text import find_layout, find_names
@@ -16,6 +15,7 @@ from shellfish_core.io.parsing.rows import TableLayout, join_blocks, parse_quick
 from shellfish_core.io.parsing.text import is_row, read_head
 from shellfish_core.io.trees.gamma import SLACK, interval_start, main_branch_gamma, nearest_scale
 from shellfish_core.io.trees.sampling import sample_forest
+from shellfish_core.numerics.arrays import Floats
 
 _SIGNATURE = ("scale", "id", "descid", "upid")
 HLIST_ALIASES = {**ALIASES, "scale": ["scale"], "root": ["treerootid"]}

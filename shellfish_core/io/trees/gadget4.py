@@ -8,7 +8,6 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from shellfish_core.arrays import Floats, Ints
 from shellfish_core.errors import InputError
 from shellfish_core.io.hdf5 import reading
 from shellfish_core.io.parsing.draft import Columns
@@ -17,6 +16,7 @@ from shellfish_core.io.trees import outputs
 from shellfish_core.io.trees.gamma import near_scales
 from shellfish_core.io.trees.split_table import SplitTable
 from shellfish_core.io.trees.subhalo_trees import Progenitors, SubhaloTrees, same_places
+from shellfish_core.numerics.arrays import Floats, Ints
 
 _CHUNK = re.compile(r"(.*)\.\d+\.hdf5")
 _LINKS = ("SnapNum", "TreeIndex", "TreeMainProgenitor", "TreeFirstHaloInFOFgroup")

@@ -4,12 +4,12 @@ from math import nan
 
 import numpy as np
 
-from shellfish_core.arrays import Floats, Ints
 from shellfish_core.errors import InputError
 from shellfish_core.io.parsing.draft import CatalogDraft, Columns
 from shellfish_core.io.trees.gamma import interval_start
 from shellfish_core.io.trees.split_table import SplitTable
 from shellfish_core.io.trees.subhalo_trees import SubhaloTrees, same_places
+from shellfish_core.numerics.arrays import Floats, Ints
 
 SAMPLE = 1000  # groups, for a first look
 _FEW_ROWS = 1 << 22  # A sample of the groups would miss the branches in so few rows.

@@ -11,7 +11,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from shellfish_core.arrays import Ints
 from shellfish_core.errors import InputError
 from shellfish_core.io.parsing.draft import CatalogDraft, Columns
 from shellfish_core.io.parsing.rows import TableLayout, join_blocks, parse_quickly
@@ -23,6 +22,7 @@ from shellfish_core.io.trees.consistent_trees import (
     tree_layout,
 )
 from shellfish_core.io.trees.gamma import interval_start, nearest_scale
+from shellfish_core.numerics.arrays import Ints
 
 NAME = "locations.dat"
 _BLOCK = 1 << 13  # rows parsed at once

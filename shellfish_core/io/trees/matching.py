@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from shellfish_core.arrays import Bools, Floats
 from shellfish_core.errors import InputError
 from shellfish_core.io.catalog_options import CatalogOptions
 from shellfish_core.io.parsing.draft import CatalogDraft, Columns
 from shellfish_core.io.parsing.names import POSITIONS
 from shellfish_core.io.trees import locations
 from shellfish_core.io.trees.consistent_trees import read_epoch
+from shellfish_core.numerics.arrays import Bools, Floats
 
 
 def match_located(draft: CatalogDraft, files: list[Path]) -> bool:

@@ -6,10 +6,10 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from shellfish_core.arrays import Ints
 from shellfish_core.errors import InputError
 from shellfish_core.io.hdf5 import reading
 from shellfish_core.io.parsing.draft import Columns
+from shellfish_core.numerics.arrays import Ints
 
 WINDOW = 1 << 20  # the most rows in one read
 _GAP = 2048  # Reading this many rows in vain costs less than a second read.

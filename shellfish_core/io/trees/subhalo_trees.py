@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shellfish_core.arrays import Bools, Floats, Ints
 from shellfish_core.io.trees.split_table import SplitTable
+from shellfish_core.numerics.arrays import Bools, Floats, Ints
 
 
 class Progenitors(NamedTuple):

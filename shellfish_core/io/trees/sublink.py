@@ -8,13 +8,13 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from shellfish_core.arrays import Ints
 from shellfish_core.errors import InputError
 from shellfish_core.io.snapshots.hdf5_rows import number
 from shellfish_core.io.trees import outputs, tng
 from shellfish_core.io.trees.gamma import near_scales
 from shellfish_core.io.trees.split_table import SplitTable
 from shellfish_core.io.trees.subhalo_trees import Progenitors, SubhaloTrees
+from shellfish_core.numerics.arrays import Ints
 
 _CHUNK = re.compile(r"tree_extended\.\d+\.hdf5")
 _BRANCH = re.compile(r"sublink_(mpb_.*|\d+)\.hdf5")

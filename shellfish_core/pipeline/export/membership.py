@@ -16,7 +16,7 @@ from shellfish_core.errors import InputError
 from shellfish_core.halo import Halo
 from shellfish_core.io.hdf5_output import writing
 from shellfish_core.io.tables import csv_text
-from shellfish_core.parallel import chunks
+from shellfish_core.numerics.parallel import chunks
 from shellfish_core.shell import Shell
 from shellfish_core.workspace.keys import HaloKey, name_halos
 from shellfish_core.workspace.neighbours import Neighbourhoods

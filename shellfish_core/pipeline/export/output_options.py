@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from shellfish_core.options import option
+from shellfish_core.interface.options import option
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,10 +9,10 @@ from typing import Any, Self
 
 from shellfish_core.analysis.rows import OK, Row
 from shellfish_core.errors import InputError
+from shellfish_core.interface.options import flag
 from shellfish_core.io import original
 from shellfish_core.io.atomic import check_writable
 from shellfish_core.io.tables import write_csv, write_hdf5, write_text
-from shellfish_core.options import flag
 from shellfish_core.pipeline.export import membership
 from shellfish_core.pipeline.export.catalog import catalog_table
 from shellfish_core.pipeline.export.output_options import OutputOptions

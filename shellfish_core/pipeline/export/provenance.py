@@ -9,7 +9,7 @@ from pathlib import Path
 
 from shellfish_core.analysis.rows import Row
 from shellfish_core.finder import REVISION
-from shellfish_core.options import flag
+from shellfish_core.interface.options import flag
 from shellfish_core.workspace.database import Database
 from shellfish_core.workspace.imports import ImportLog, Origin
 from shellfish_core.workspace.keys import HaloKey

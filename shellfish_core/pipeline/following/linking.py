@@ -21,7 +21,7 @@ from shellfish_core.analysis.history.links import (
 from shellfish_core.analysis.history.tracks import ParticlePositions
 from shellfish_core.errors import InputError
 from shellfish_core.io.snapshots import Snapshot
-from shellfish_core.parallel import chunks
+from shellfish_core.numerics.parallel import chunks
 from shellfish_core.pipeline.following.accretion import joined
 from shellfish_core.pipeline.following.remeasuring import Measurement, remeasure
 from shellfish_core.pipeline.following.reporting import report_gamma, report_links

@@ -8,9 +8,9 @@ import numpy as np
 
 from shellfish_core.analysis.halo.enclosed import enclosed_profile
 from shellfish_core.analysis.halo.surroundings import highest_peak
-from shellfish_core.arrays import Floats
-from shellfish_core.centering import wrapped
 from shellfish_core.halo import Halo
+from shellfish_core.numerics.arrays import Floats
+from shellfish_core.numerics.centering import wrapped
 from shellfish_core.pipeline.importing.measure import (
     OVERDENSITY,
     measured_radius,

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from shellfish_core.analysis.history.tracks import ParticlePositions, match_ids
-from shellfish_core.arrays import Floats, Ints
 from shellfish_core.io.atomic import replacing
 from shellfish_core.io.snapshots import Part, Snapshot
+from shellfish_core.numerics.arrays import Floats, Ints
 from shellfish_core.pipeline.report import Report
 from shellfish_core.pipeline.running.resources import PROGRAM_BYTES
 from shellfish_core.pipeline.running.runners import Runner, Task, check_shared

@@ -8,14 +8,14 @@ import numpy as np
 
 from shellfish_core.analysis.halo.surroundings import surroundings
 from shellfish_core.analysis.quality.input_checks import Fault, agrees, input_faults
-from shellfish_core.arrays import Floats
 from shellfish_core.errors import InputError
 from shellfish_core.halo import Halo
-from shellfish_core.io.units import length_factor
+from shellfish_core.numerics.arrays import Floats
 from shellfish_core.pipeline.importing.extract import Target
 from shellfish_core.pipeline.importing.spheres import Spheres
 from shellfish_core.pipeline.importing.targets import Opened
 from shellfish_core.pipeline.report import Report
+from shellfish_core.units.text import length_factor
 from shellfish_core.workspace.imports import HaloRecord
 
 _HALOS_CHECKED = 8

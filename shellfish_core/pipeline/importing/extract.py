@@ -18,12 +18,12 @@ from uuid import uuid4
 
 import numpy as np
 
-from shellfish_core.arrays import Bools, Floats, Ints
 from shellfish_core.errors import DamagedError, InputError
 from shellfish_core.halo import Halo, split_masses, summarise
 from shellfish_core.io.atomic import replacing
 from shellfish_core.io.snapshots import Header, Part, Snapshot
-from shellfish_core.parallel import chunks
+from shellfish_core.numerics.arrays import Bools, Floats, Ints
+from shellfish_core.numerics.parallel import chunks
 from shellfish_core.pipeline.importing.measure import (
     check_own_radius,
     finish_halo,

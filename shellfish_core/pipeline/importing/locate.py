@@ -7,16 +7,16 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
-from shellfish_core.demo import demo_workspace
 from shellfish_core.errors import InputError
+from shellfish_core.interface.options import flag
 from shellfish_core.io.catalogs import CatalogOptions, catalog_format
 from shellfish_core.io.snapshots import SnapshotOptions, snapshot_format
-from shellfish_core.options import flag
 from shellfish_core.pipeline.importing.source import Source
 from shellfish_core.pipeline.importing.targets import open_files
 from shellfish_core.workspace import database
 from shellfish_core.workspace.adoption import adopt
 from shellfish_core.workspace.cutout_folder import CutoutFolder
+from shellfish_core.workspace.demo import demo_workspace
 from shellfish_core.workspace.fingerprints import Stamp
 from shellfish_core.workspace.imports import Origin, as_json, peek_origins
 from shellfish_core.workspace.twins import merge

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from shellfish_core.analysis.halo.enclosed import enclosed_profile
 from shellfish_core.analysis.halo.surroundings import covered_reach, highest_peak
-from shellfish_core.arrays import Floats
-from shellfish_core.centering import separation, wrapped
 from shellfish_core.errors import InputError
 from shellfish_core.halo import Halo
 from shellfish_core.io.snapshots import Header, Snapshot
+from shellfish_core.numerics.arrays import Floats
+from shellfish_core.numerics.centering import separation, wrapped
 
 OVERDENSITY = 200
 _SPHERE = 4 / 3 * np.pi

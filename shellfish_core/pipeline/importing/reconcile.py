@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from shellfish_core.arrays import Floats, Ints
 from shellfish_core.errors import InputError
 from shellfish_core.io.catalogs import Catalog
 from shellfish_core.io.checks import lightest_halo
 from shellfish_core.io.snapshots import Header, Snapshot
+from shellfish_core.numerics.arrays import Floats, Ints
 from shellfish_core.pipeline.importing.source import Source
 
 _HALOS_ASKED = 200

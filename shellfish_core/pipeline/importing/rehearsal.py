@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from shellfish_core.analysis.rows import OK, result_row
-from shellfish_core.arrays import Floats
 from shellfish_core.errors import InputError
 from shellfish_core.finder import warm_up
 from shellfish_core.halo import DEFAULT_REACH
+from shellfish_core.numerics.arrays import Floats
 from shellfish_core.params import Params
 from shellfish_core.pipeline.importing.diagnosis import diagnose
 from shellfish_core.pipeline.importing.extract import Extraction, Outcome, Target

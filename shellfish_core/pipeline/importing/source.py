@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Self
 
 from shellfish_core.errors import InputError
+from shellfish_core.interface.options import from_keywords, option
 from shellfish_core.io.catalog_options import CatalogOptions
 from shellfish_core.io.snapshot_options import SnapshotOptions
-from shellfish_core.options import from_keywords, option
 from shellfish_core.pipeline.running.resources import Resources
 
 DEFAULT_MIN_PARTICLES = 50_000

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shellfish_core.arrays import Bools, Floats, Ints
-from shellfish_core.centering import kernel_points, nearest_image
 from shellfish_core.errors import InputError
-from shellfish_core.parallel import kernel
+from shellfish_core.numerics.arrays import Bools, Floats, Ints
+from shellfish_core.numerics.centering import kernel_points, nearest_image
+from shellfish_core.numerics.parallel import kernel
 
 _MAX_SIDE = 128
 _CELLS_PER_RADIUS = 3

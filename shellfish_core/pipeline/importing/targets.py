@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from shellfish_core.errors import InputError
+from shellfish_core.interface.options import flag
 from shellfish_core.io import checks
 from shellfish_core.io.catalogs import Catalog, read_catalog
 from shellfish_core.io.snapshots import Header, Snapshot, open_snapshot
-from shellfish_core.options import flag
 from shellfish_core.pipeline.importing import measure
 from shellfish_core.pipeline.importing.extract import Target
 from shellfish_core.pipeline.importing.reconcile import (

@@ -8,7 +8,7 @@ from math import ceil
 from pathlib import Path
 
 from shellfish_core.errors import InputError
-from shellfish_core.options import option
+from shellfish_core.interface.options import option
 
 MB = 10**6
 # The interpreter and its libraries, with the compiler at work.

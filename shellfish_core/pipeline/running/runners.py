@@ -10,7 +10,7 @@ from threading import Event
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from shellfish_core.errors import InputError
-from shellfish_core.parallel import Workers
+from shellfish_core.numerics.parallel import Workers
 from shellfish_core.pipeline.running.resources import (
     PROGRAM_BYTES,
     WHOLE_MACHINE,

@@ -12,7 +12,7 @@ from shellfish_app.state import State, links
 from shellfish_app.state.decisions import Shown
 from shellfish_app.views.shared.styles import control_styles
 from shellfish_core.errors import InputError
-from shellfish_core.options import flag
+from shellfish_core.interface.options import flag
 from shellfish_core.params import AUTO, Params, parse_param
 
 # The useful range and step of the parameters that get a slider. Any other value can be typed.

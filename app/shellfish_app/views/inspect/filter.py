@@ -23,8 +23,8 @@ from shellfish_app.views.shared.figures import (
 )
 from shellfish_core.analysis.halo.sections import Section
 from shellfish_core.analysis.halo.sky import sky_map
-from shellfish_core.arrays import Floats
 from shellfish_core.finder.filtering import wedges_at
+from shellfish_core.numerics.arrays import Floats
 from shellfish_core.params import Params
 
 _WEDGE = theme.Ink("Wedges", "#8a94a8", marker="area")

@@ -10,9 +10,9 @@ from shellfish_app.parts.stage import Layer
 from shellfish_app.pictures import meshes
 from shellfish_core.analysis.halo import cubes, sky
 from shellfish_core.analysis.halo.sections import Section
-from shellfish_core.arrays import Floats
 from shellfish_core.finder import Fit
 from shellfish_core.halo import Halo
+from shellfish_core.numerics.arrays import Floats
 from shellfish_core.shell import Shell
 from shellfish_core.workspace.neighbours import Neighbours
 

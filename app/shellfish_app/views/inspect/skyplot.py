@@ -14,7 +14,7 @@ from shellfish_app.parts.symbols import with_minus
 from shellfish_app.state import State
 from shellfish_core.analysis.halo import sky
 from shellfish_core.analysis.halo.sections import Section
-from shellfish_core.arrays import Floats, Ints
+from shellfish_core.numerics.arrays import Floats, Ints
 
 _SCALES = {"kept": scales.KEPT_FRACTION, "residual": scales.RESIDUAL}
 _HEIGHT = 128

@@ -27,7 +27,7 @@ from shellfish_app.views.shared.figures import (
 )
 from shellfish_core.analysis.halo.original_shells import original_outlines
 from shellfish_core.analysis.halo.sections import Section
-from shellfish_core.arrays import Floats
+from shellfish_core.numerics.arrays import Floats
 
 # A loop this far from the shell, in R_sp, looks like a failure.
 _STRAY_LOOP = 0.15

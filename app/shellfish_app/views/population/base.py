@@ -18,7 +18,7 @@ from shellfish_app.parts.sources import make_source
 from shellfish_app.views.population.sample import Sample, SampleStore
 from shellfish_app.views.shared.base import CardView
 from shellfish_app.views.shared.figures import Recipe, figure_exports, literal, span
-from shellfish_core.arrays import Floats
+from shellfish_core.numerics.arrays import Floats
 
 # Puts a finished computation on the page, and gives the sentence to show above it.
 Paint = Callable[[], str]

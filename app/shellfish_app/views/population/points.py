@@ -15,7 +15,7 @@ from shellfish_app.state import State
 from shellfish_app.views.population.base import OPEN_HALO, Axes
 from shellfish_app.views.population.sample import TAB, Sample
 from shellfish_core.analysis.population.table import inside_polygon
-from shellfish_core.arrays import Floats
+from shellfish_core.numerics.arrays import Floats
 from shellfish_core.workspace.keys import HaloKey
 
 MOST_POINTS = 3000

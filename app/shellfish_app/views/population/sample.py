@@ -20,9 +20,9 @@ from shellfish_app.state import State
 from shellfish_core.analysis.population.admission import Admission, admit, for_shapes
 from shellfish_core.analysis.population.refit import Refit
 from shellfish_core.analysis.population.table import with_relations
-from shellfish_core.arrays import Bools
 from shellfish_core.cosmology import Cosmology
 from shellfish_core.errors import InputError
+from shellfish_core.numerics.arrays import Bools
 from shellfish_core.workspace.keys import HaloKey
 
 TAB = "population"

@@ -20,7 +20,7 @@ from shellfish_app.views.population.points import HaloPoints
 from shellfish_app.views.population.sample import Sample, SampleStore
 from shellfish_core.analysis.population.stacks import INNER_RADIUS
 from shellfish_core.analysis.population.table import alignment_excess, ellipsoid_region
-from shellfish_core.arrays import Floats
+from shellfish_core.numerics.arrays import Floats
 
 _SHAPE = "ellipticity", "asphericity"
 _TIP = (

@@ -28,8 +28,8 @@ from shellfish_core.analysis.halo.profiles import (
     RadialProfiles,
     radial_profiles,
 )
-from shellfish_core.arrays import Floats
 from shellfish_core.halo import Halo
+from shellfish_core.numerics.arrays import Floats
 
 _TIP = (
     "The density in 50 equal segments of the sky, and its slope. "

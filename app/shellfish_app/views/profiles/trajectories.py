@@ -31,7 +31,7 @@ from shellfish_core.analysis.history.trajectories import (
     delta_to_fill,
     shell_trajectories,
 )
-from shellfish_core.arrays import Floats, Ints
+from shellfish_core.numerics.arrays import Floats, Ints
 from shellfish_core.workspace.keys import HaloKey
 from shellfish_core.workspace.track_files import load_tracks, tracked_halos
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from shellfish_core.arrays import Floats
 from shellfish_core.errors import InputError
+from shellfish_core.numerics.arrays import Floats
 
 
 def as_numbers(name: str, values: ArrayLike) -> Floats:

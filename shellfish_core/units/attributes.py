@@ -6,8 +6,7 @@ from math import isclose, isnan, nan
 
 import numpy as np
 
-from shellfish_core.io.parsing.names import split_name
-from shellfish_core.io.units import MPC_IN_CM, MSUN_IN_G, snap_to_decade
+from shellfish_core.units.text import MPC_IN_CM, MSUN_IN_G, snap_to_decade
 
 # Attributes, header cards or metadata, by their names in lower case and without punctuation.
 Facts = Mapping[str, object]
@@ -50,9 +49,11 @@ def text(facts: Facts, *names: str) -> str | None:
     return None
 
 
-def column_unit(name: str, own: Facts, shared: Facts, kind: str) -> str | None:
-    """The unit of a "position", "radius" or "mass", from the column's facts or else its table's."""
-    key, in_name = split_name(name)
+def column_unit(key: str, in_name: str | None, own: Facts, shared: Facts, kind: str) -> str | None:
+    """Find the unit of a "position", "radius" or "mass" in a column's attributes or its table's.
+
+    `key` is the column's bare name, and `in_name` the unit that its full name states, if any.
+    """
     if number(own, *_TO_CGS) > 0 or number(own, _TO_PHYSICAL_CGS) > 0:
         return _from_factors(own, kind)
     kinds = [key, kind, *(() if kind == "mass" else ("length",))]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from shellfish_core.errors import InputError
-from shellfish_core.foreign_units import MPC_H, MSUN_H, ONE, Unit, is_unit, unit_of
+from shellfish_core.units.libraries import MPC_H, MSUN_H, ONE, Unit, is_unit, unit_of
 
 _PLAIN = {float, int, np.float64, np.float32}
 _KEYWORDS = {

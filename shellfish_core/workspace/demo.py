@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from shellfish_core.asset_files import assets_dir
+from shellfish_core.io.asset_files import assets_dir
 from shellfish_core.workspace.adoption import adopt
 from shellfish_core.workspace.cutout_folder import CutoutFolder
 from shellfish_core.workspace.workspace import Workspace, default_root

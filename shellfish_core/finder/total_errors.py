@@ -3,8 +3,8 @@
 from math import hypot, nan
 from typing import NamedTuple
 
-from shellfish_core.analysis.quality.halves import particle_noise
-from shellfish_core.finder import Fit
+from shellfish_core.finder.halves import particle_noise
+from shellfish_core.finder.result import Fit
 
 # The share of the noise in one direction that R_sp keeps; from `benchmarks/small_halos.py --tune`.
 COHERENT_SHARE = 0.5
@@ -20,7 +20,8 @@ class TotalErrors(NamedTuple):
 def total_errors(fit: Fit) -> TotalErrors:
     """Add the particles' noise to the planes'.
 
-    Two halves can agree on R_sp by chance, but not in every direction, so both are counted.
+    The particles' noise is estimated by fitting two halves of them. The halves' R_sp can agree by
+    chance, so the estimate also uses how far their shells lie apart, direction by direction.
     """
     if not fit.unit_shell.volume > 0:
         return TotalErrors(nan, nan)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from shellfish_core.arrays import Bools, Floats
 from shellfish_core.errors import InputError
-from shellfish_core.parallel import Workers, chunks, kernel
+from shellfish_core.numerics.arrays import Bools, Floats
+from shellfish_core.numerics.parallel import Workers, chunks, kernel
 
 _CHUNK = 2**16
 

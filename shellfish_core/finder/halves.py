@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64 as u64
 
-from shellfish_core.arrays import Ints
 from shellfish_core.errors import InputError
-from shellfish_core.finder import Fit, fit_halo
+from shellfish_core.finder.pipeline import fit_halo
+from shellfish_core.finder.result import Fit
 from shellfish_core.halo import DEFAULT_REACH, Halo
-from shellfish_core.parallel import kernel
+from shellfish_core.numerics.arrays import Ints
+from shellfish_core.numerics.caching import per_halo
+from shellfish_core.numerics.parallel import kernel
 from shellfish_core.params import PAPER_PARTICLES, Params, auto_kernel
-from shellfish_core.per_halo import per_halo
 from shellfish_core.shell.geometry import node_radii, quadrature
 
 _PLANES, _RAYS = 16, 64
@@ -22,7 +23,7 @@ _WIDEST_KERNEL = next(it.metadata["limits"][1] for it in fields(Params) if it.na
 
 @dataclass(eq=False)
 class _Half:
-    """Its `latest` fit lends its rays, while only the filter changes."""
+    """Reuses its last fit's density profiles when only the filter's parameters have changed."""
 
     halo: Halo
     latest: Fit | None = None
