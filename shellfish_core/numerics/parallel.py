@@ -5,17 +5,17 @@ process when two threads call them on a machine without OpenMP.
 """
 
 import os
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Integral
+from pathlib import Path
 from threading import Event, Thread
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
-from numba.core.runtime.nrt import rtsys
 
 from shellfish_core.errors import Cancelled, InputError
 
@@ -43,25 +43,27 @@ def inline_kernel(function: Function) -> Function:
 
 
 def _compiled(function: Function, **options: Any) -> Function:
-    dispatcher: Any = numba.njit(**_OPTIONS, **options)(function)
-    # If no cache folder is writable, each process compiles for itself.
-    with suppress(RuntimeError):
-        dispatcher._cache = _QuickCache(function)  # type: ignore[no-untyped-call]
-    return cast(Function, dispatcher)
-
-
-class _QuickCache(FunctionCache):
-    """numba's own would first import the whole compiler, which stored code does not need."""
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        rtsys.initialize(target_context)
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(sig, target_context)  # type: ignore[no-untyped-call]
+    try:
+        compiled = numba.njit(cache=True, **_OPTIONS, **options)(function)
+    except RuntimeError:
+        # No cache folder is writable, so each process compiles for itself.
+        compiled = numba.njit(**_OPTIONS, **options)(function)
+    return cast(Function, compiled)
 
 
 def is_cached(function: Any) -> bool:
-    """Tell whether numba's cache holds a kernel, compiled from its source file as it now is."""
-    return function.stats.cache_path is not None and bool(function._cache._cache_file._load_index())
+    """Guess whether an earlier run has left a kernel's machine code on disk.
+
+    numba offers no way to ask, so this looks for the kernel's index file. A wrong guess changes
+    no result, since numba itself decides whether to compile.
+    """
+    if (folder := function.stats.cache_path) is None:
+        return False
+    line, python = function.py_func.__code__.co_firstlineno, sys.version_info
+    indexes = Path(folder).glob(f"*.{function.__name__}-{line}.py{python.major}{python.minor}*.nbi")
+    with suppress(OSError):
+        return any(numba.__version__.encode() in index.read_bytes() for index in indexes)
+    return False
 
 
 def available_cores() -> int:

@@ -82,15 +82,6 @@ def test_the_core_imports_no_library_before_it_is_needed():
 
 
 @pytest.mark.slow
-def test_stored_kernels_load_without_the_compiler():
-    script = "from shellfish_core.halo import make_halo; make_halo([[0, 0, 0]], [0, 0, 0], 1)"
-    modules_after(script)
-    loaded = modules_after(script)
-    assert "numba" in loaded
-    assert "numba.np.polynomial.polynomial_core" not in loaded
-
-
-@pytest.mark.slow
 def test_the_second_process_compiles_only_what_a_fit_would():
     script = """
 from numba.extending import is_jitted
