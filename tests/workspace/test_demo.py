@@ -85,6 +85,7 @@ def test_wheel_holds_the_demo_where_the_app_looks(tmp_path):
     subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path)
-    script = "from shellfish_core.workspace.demo import *; print(len(demo_folder().keys()), assets_dir())"
+    script = "from shellfish_core.workspace.demo import *\n"
+    script += "print(len(demo_folder().keys()), assets_dir())"
     printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
     assert printed.strip() == f"31 {tmp_path.resolve() / 'shellfish_core' / 'assets'}"
