@@ -6,6 +6,7 @@ The names exported here are the public interface. Everything else is internal.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from shellfish_core.cosmology import Cosmology
 from shellfish_core.errors import FitError, InputError
 from shellfish_core.params import Params
 
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from shellfish_core.simulation import Simulation, load
 
 __all__ = [
+    "Cosmology",
     "Fit",
     "FitError",
     "InputError",
@@ -71,6 +73,8 @@ _MODULES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("shellfish-explorer")
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)

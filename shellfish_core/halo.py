@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
+from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,8 +12,10 @@ from shellfish_core.cosmology import Cosmology
 from shellfish_core.errors import InputError
 from shellfish_core.interface.arguments import as_box_size, as_center, as_masses, as_r200m, as_rows
 from shellfish_core.numerics.arrays import Floats, Ints, freeze
+from shellfish_core.numerics.caching import per_halo
 from shellfish_core.numerics.centering import cut_sphere
 from shellfish_core.numerics.parallel import Workers, kernel
+from shellfish_core.params import Params
 from shellfish_core.units.libraries import Unit
 from shellfish_core.units.quantities import in_one_unit, scale_factor, stripped
 
@@ -49,6 +52,8 @@ class Halo:
         shorter than `offsets`, and then cover a fair sample of it.
     length_unit, mass_unit
         The caller's units, if the arrays carried any.
+    key
+        The name of its snapshot and its ID, if it was read from a workspace.
     """
 
     offsets: Floats
@@ -67,6 +72,7 @@ class Halo:
     particle_ids: Ints | None = None
     length_unit: Unit | None = None
     mass_unit: Unit | None = None
+    key: tuple[str, int] | None = None
 
     @cached_property
     def kernel_arrays(self) -> tuple[Floats, Floats]:
@@ -85,6 +91,20 @@ class Halo:
         arrays = {name: getattr(self, name) for name in _PARTICLE_ARRAYS}
         kept = {name: a[rows[rows < len(a)]] for name, a in arrays.items() if a is not None}
         return replace(self, **kept)
+
+    def trimmed_for(self, params: Params) -> "Halo":
+        """Drop the particles beyond the usual reach, unless the rays of `params` need them.
+
+        A fit then does not depend on how far an earlier run had the halo cut out. While a trimmed
+        halo is in use the same object is returned, so that fits of it can share their stages.
+        """
+        reach = max(DEFAULT_REACH, params.for_count(self.n200m).reach)
+        if self.reach <= reach:
+            return self
+        if (trimmed := _trimmed_copies(self).get(reach)) is None:
+            near = np.einsum("ij,ij->i", self.offsets, self.offsets) <= reach**2
+            trimmed = replace(self.with_rows(np.flatnonzero(near)), reach=reach)
+        return _trimmed_copies(self).setdefault(reach, trimmed)
 
     def in_units(self, length: Unit | None, mass: Unit | None) -> Self:
         """Convert to other units. Where either side has none, the numbers stay as they are."""
@@ -128,6 +148,11 @@ class Halo:
         """The universe's mean density of these particles, in lightest ones per R200m³."""
         mass = self.m200m * self.matter_share if self.catalog_m200m > 0 else self.enclosed_mass
         return mass / self.particle_mass / (200 * 4 / 3 * np.pi)
+
+
+@per_halo
+def _trimmed_copies(_: Halo) -> WeakValueDictionary[float, Halo]:
+    return WeakValueDictionary()
 
 
 @kernel

@@ -1,8 +1,11 @@
 """The finder's parameters, with their limits and meanings."""
 
-from collections.abc import Mapping
+import reprlib
+import warnings
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, fields, replace
+from difflib import get_close_matches
 from functools import lru_cache
 from numbers import Real
 from typing import Any, Final, Literal
@@ -15,6 +18,8 @@ MAX_PROFILE_BINS = 2**26
 AUTO: Final = "auto"
 # The paper's kernel, and the particles inside R200m that it needs.
 PAPER_KERNEL, PAPER_PARTICLES = 0.2, 50_000
+# An object of its own, so that `is` tells this default from a 0.2 that somebody chose.
+_UNCHOSEN_KERNEL = float(str(PAPER_KERNEL))
 # The smallest halos on which `auto` has been tried.
 FEWEST_TESTED = 1000
 # From `benchmarks/small_halos.py --tune`. A kernel wider than the last would blur the edge away.
@@ -46,7 +51,7 @@ class Params:
         10.0, 0.1, 1000, "Strictness of the filter: higher keeps a narrower band of candidates."
     )
     r_kernel: float | Literal["auto"] = _number(
-        PAPER_KERNEL,
+        _UNCHOSEN_KERNEL,
         0.01,
         1,
         "Radius of the sphere that each particle is spread over, in R200m. "
@@ -182,8 +187,37 @@ def parse_param(text: str) -> int | float | str:
 
 def checked_params(params: object) -> Params:
     if not isinstance(params, Params):
-        raise InputError(f"params must be a Params, such as Params(eta=10), not {params!r}.")
+        raise InputError(
+            f"params must be a Params, not {reprlib.repr(params)}. "
+            "Give single parameters by keyword, as in eta=10."
+        )
     return params
+
+
+def with_changes(params: Params, changes: ParamValues) -> Params:
+    """Lay a caller's keywords over `params`. One that is None changes nothing."""
+    check_names(changes, vars(params), "parameter")
+    return replace(params, **{name: it for name, it in changes.items() if it is not None})
+
+
+def check_names(given: Iterable[str], known: Collection[str], kind: str) -> None:
+    """Refuse a keyword that is not `known`, and suggest the nearest that is."""
+    for name in sorted(set(given).difference(known)):
+        close = get_close_matches(name, known, n=1, cutoff=0.7)
+        raise InputError(
+            f"There is no {kind} {name}." + (f" Did you mean {close[0]}?" if close else "")
+        )
+
+
+def warn_of_default_kernel(params: Params, counts: Iterable[float]) -> None:
+    """Warn if halos with these `counts` in R200m need a wider kernel, and nobody chose this one."""
+    if params.r_kernel is _UNCHOSEN_KERNEL and any(auto_kernel(n) > PAPER_KERNEL for n in counts):
+        warnings.warn(
+            f"r_kernel was left at {PAPER_KERNEL}, the default of Params, which can give too "
+            f"small a shell under {PAPER_PARTICLES:,} particles. Give r_kernel='auto', or "
+            f"r_kernel={PAPER_KERNEL} if you mean it.",
+            stacklevel=3,
+        )
 
 
 def _check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:

@@ -1,9 +1,13 @@
 """`load`: the one path from files to results, for Python, the command line and the app."""
 
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, fields, replace
 from functools import partial
+from inspect import cleandoc
+from itertools import repeat
+from math import nan
 from numbers import Real
 from pathlib import Path
 from threading import Event
@@ -13,7 +17,9 @@ import numpy as np
 import pandas as pd
 
 from shellfish_core.analysis.history.tracks import Tracks
+from shellfish_core.analysis.results import fit_cutout
 from shellfish_core.analysis.rows import Row
+from shellfish_core.cosmology import Cosmology
 from shellfish_core.errors import DamagedError, InputError
 from shellfish_core.finder import Fit
 from shellfish_core.halo import DEFAULT_REACH, SUMMARY_COLUMNS, Halo
@@ -22,7 +28,7 @@ from shellfish_core.interface.printing import Printable, Summary
 from shellfish_core.io.shells import shell_table
 from shellfish_core.io.snapshots import Particles
 from shellfish_core.io.tables import id_array
-from shellfish_core.params import Params, checked_params
+from shellfish_core.params import Params, ParamValues, checked_params, warn_of_default_kernel
 from shellfish_core.pipeline.console import console_report
 from shellfish_core.pipeline.export.catalog import catalog_table
 from shellfish_core.pipeline.export.history import history_table
@@ -33,9 +39,15 @@ from shellfish_core.pipeline.importing.locate import merge_default_workspaces, o
 from shellfish_core.pipeline.importing.selection import choose_stored
 from shellfish_core.pipeline.importing.source import Selection
 from shellfish_core.pipeline.importing.targets import open_files
-from shellfish_core.pipeline.keywords import AnyPath, checked_options, path_list, path_or_none
+from shellfish_core.pipeline.keywords import (
+    AnyPath,
+    checked_options,
+    options_help,
+    path_list,
+    path_or_none,
+)
 from shellfish_core.pipeline.report import Report
-from shellfish_core.pipeline.running.batch import fit_cutout, fit_epochs, fit_under
+from shellfish_core.pipeline.running.batch import fit_epochs, fit_under
 from shellfish_core.pipeline.running.resources import Resources
 from shellfish_core.units.libraries import MPC_H, MSUN_H
 from shellfish_core.units.quantities import scale_factor
@@ -68,6 +80,9 @@ def load(source: AnyPath | None = None, *, progress: bool = True, **options: Any
     return simulation
 
 
+load.__doc__ = f"{cleandoc(load.__doc__ or '')}\n\n{options_help()}"
+
+
 class Simulation(Printable):
     """The halos of a snapshot or a workspace. Lengths are comoving Mpc/h, and masses Msun/h.
 
@@ -80,7 +95,7 @@ class Simulation(Printable):
         source: AnyPath | None = None,
         *,
         workspace: AnyPath | None = None,
-        settings: AnyPath | None = None,
+        settings: AnyPath | Mapping[str, Any] | None = None,
         track: AnyPath | Sequence[AnyPath] | None = None,
         history: AnyPath | Sequence[AnyPath] | None = None,
         params: Params | None = None,
@@ -93,13 +108,14 @@ class Simulation(Printable):
         self.selection = from_keywords(Selection, {"min_particles": 0} | options)
         given = {spec.name: options[spec.name] for spec in fields(Params) if spec.name in options}
         given = given if params is None else asdict(checked_params(params)) | given
-        choose = partial(Settings.chosen, path_or_none(settings, "settings"), given)
+        file = settings if isinstance(settings, Mapping) else path_or_none(settings, "settings")
+        choose = partial(Settings.chosen, file, given)
         # Bad settings are refused before a workspace is made.
         choose()
         self.workspace, self.source = open_workspace(
             path_or_none(source, "source"), path_or_none(workspace, "workspace"), options
         )
-        self._chosen = choose(self.workspace.settings.defaults())
+        self.chosen = choose(self.workspace.settings.defaults())
         self.tracked, self.epochs = (
             open_epochs(f"--{name}", path_list(paths, name), self.workspace, self.source)
             for name, paths in (("track", track), ("history", history))
@@ -116,34 +132,75 @@ class Simulation(Printable):
         table.insert(0, "snapshot", [key.snapshot for key in self.keys])
         return table
 
-    def fit(self, halo: int, params: Params | None = None, *, snapshot: str | None = None) -> Fit:
-        """Fit the halo with this ID. Without `params`, it has those in force for it."""
+    @property
+    def cosmology(self) -> Cosmology:
+        """Today's cosmological parameters. One is NaN if unknown, or if the snapshots differ."""
+        every = [asdict(self.workspace.box(name).cosmology) for name in self._snapshots]
+        return Cosmology(**{name: _common([it[name] for it in every]) for name in every[0]})
+
+    @property
+    def box_size(self) -> float | None:
+        """The periodic box's side. It is None without one, and NaN if the snapshots differ."""
+        size: float | None = _common([self.workspace.box(name).size for name in self._snapshots])
+        return size
+
+    @property
+    def _snapshots(self) -> set[str]:
+        return {key.snapshot for key in self.keys}
+
+    def fit(
+        self,
+        halo: int,
+        params: Params | None = None,
+        *,
+        snapshot: str | None = None,
+        **changes: Any,
+    ) -> Fit:
+        """Fit the halo with this ID, with `changes` laid over the parameters in force for it."""
         with self.reporting() as report:
             key = self.key_of(halo, snapshot)
-            params = self.settings.params_for(key) if params is None else checked_params(params)
+            params = self._settings_with(params, changes).params_for(key)
             (self._ensure_reach if key in self.keys else self._ensure_epoch_reach)(params, report)
             found = self._load(key, report)
+            warn_of_default_kernel(params, [found.n200m])
             h, a = found.cosmology.h, scale_factor(found.redshift)
             found = replace(found, length_unit=MPC_H.knowing(h, a), mass_unit=MSUN_H.knowing(h, a))
             return fit_cutout(found, params, self.resources.threads)
 
-    def fit_all(self, params: Params | None = None) -> pd.DataFrame:
-        """Fit every halo, and give the catalog of `shellfish fit`. Stored results are reused."""
+    def fit_all(
+        self,
+        params: Params | None = None,
+        *,
+        ids: Iterable[int] | pd.DataFrame | None = None,
+        snapshot: str | None = None,
+        **changes: Any,
+    ) -> pd.DataFrame:
+        """Fit every halo, or some, and give the catalog of `shellfish fit`.
+
+        `ids` are halos' IDs, or rows of `halos`. Stored results are reused.
+        """
         with self.reporting() as report:
-            settings = self.settings if params is None else Settings(checked_params(params))
+            settings = self._settings_with(params, changes)
             self._ensure_reach(settings, report)
-            rows = self.results(settings, report)
-            table = shell_table(catalog_table(self.workspace.database, rows, settings))
+            rows = self.results(settings, report, self._subset(ids, snapshot))
+            table = shell_table(catalog_table(self.workspace, rows, settings))
+        warn_of_default_kernel(settings.shared, table["n200m"])
         return table.assign(status=table["status"].map(as_keywords))
 
     def history(
-        self, halo: int | None = None, params: Params | None = None, *, snapshot: str | None = None
+        self,
+        halo: int | None = None,
+        params: Params | None = None,
+        *,
+        snapshot: str | None = None,
+        **changes: Any,
     ) -> pd.DataFrame:
         """Fit one halo, or all, at each epoch of `history`, and give the table of --history-out."""
         with self.reporting() as report:
-            settings = self.settings if params is None else Settings(checked_params(params))
+            settings = self._settings_with(params, changes)
             roots = self.keys if halo is None else [self.key_of(halo, snapshot)]
             table = self.history_frame(roots, settings, report)
+        warn_of_default_kernel(settings.shared, table["n200m"])
         return table.assign(status=table["status"].map(as_keywords))
 
     def particles(self, halo: int, *, snapshot: str | None = None) -> Particles:
@@ -162,36 +219,66 @@ class Simulation(Printable):
         return stored.tracks
 
     def judge(
-        self, halo: int, verdict: str, params: Params | None = None, *, snapshot: str | None = None
+        self,
+        halo: int,
+        verdict: str,
+        params: Params | None = None,
+        *,
+        snapshot: str | None = None,
+        **changes: Any,
     ) -> None:
         """Store "good", "failed" or "unsure" for the shell that `fit` gives. "" takes it back."""
         with in_keywords():
-            key, shell = self._key_and_params(halo, params, snapshot)
+            key = self.key_of(halo, snapshot)
+            params = self._settings_with(params, changes).params_for(key)
+            warn_of_default_kernel(params, [count := self.workspace.record(key).n200m])
             verdicts = Verdicts(self.workspace.database)
             if verdict == "":
-                verdicts.withdraw(key, shell)
+                verdicts.withdraw(key, params.for_count(count))
             else:
-                verdicts.judge(key, Verdict(verdict, shell))
+                verdicts.judge(key, Verdict(verdict, params.for_count(count)))
 
     def verdict(
-        self, halo: int, params: Params | None = None, *, snapshot: str | None = None
+        self,
+        halo: int,
+        params: Params | None = None,
+        *,
+        snapshot: str | None = None,
+        **changes: Any,
     ) -> str:
         """Give the verdict on the shell that `fit` gives, or "" if it has none."""
-        key, shell = self._key_and_params(halo, params, snapshot)
-        return Verdicts(self.workspace.database).of(key).word_on(shell)
-
-    def _key_and_params(
-        self, halo: int, params: Params | None, snapshot: str | None
-    ) -> tuple[HaloKey, Params]:
-        """Name a shell as verdicts do: by its halo, and parameters whose kernel is a number."""
         key = self.key_of(halo, snapshot)
-        params = self.settings.params_for(key) if params is None else checked_params(params)
-        return key, params.for_count(self.workspace.record(key).n200m)
+        params = self._settings_with(params, changes).params_for(key)
+        warn_of_default_kernel(params, [count := self.workspace.record(key).n200m])
+        return Verdicts(self.workspace.database).of(key).word_on(params.for_count(count))
+
+    def _settings_with(self, params: Params | None, changes: ParamValues) -> Settings:
+        settings = self.settings if params is None else Settings(checked_params(params))
+        return settings.with_changes(changes)
+
+    def _subset(
+        self, ids: Iterable[int] | pd.DataFrame | None, snapshot: str | None
+    ) -> list[HaloKey] | None:
+        """Name the halos that a caller asks for, in the order asked. None stands for all."""
+        if ids is None:
+            self._check_snapshot(snapshot)
+            return [key for key in self.keys if key.snapshot == snapshot] if snapshot else None
+        table: pd.DataFrame = ids
+        if not isinstance(ids, pd.DataFrame):
+            listed = list(ids) if isinstance(ids, Iterable) else [ids]
+            table = pd.DataFrame({"id": listed}, dtype=object)
+        if "id" not in table or table.empty:
+            raise InputError("ids names no halo. Give IDs, or a table with a column id.")
+        among = defaultdict(list)
+        for key in self.keys:
+            among[key.id].append(key)
+        pairs = zip(table["id"].tolist(), table.get("snapshot", repeat(snapshot)), strict=False)
+        return list(dict.fromkeys(_only_key(among.get(it, ()), it, name) for it, name in pairs))
 
     @property
     def settings(self) -> Settings:
         """The parameters that were given, or else those in force in the workspace."""
-        return self._chosen or self.workspace.settings.load()
+        return self.chosen or self.workspace.settings.load()
 
     def cutout(self, key: HaloKey) -> Halo:
         with self.reporting() as report:
@@ -263,11 +350,8 @@ class Simulation(Printable):
     ) -> pd.DataFrame:
         table = shell_table(self.history_rows(keys, settings, report))
         # Figures need these for the paper's prediction.
-        table.attrs["cosmologies"] = found = {}
-        for name, epochs in table[table["r_sp"].notna()].groupby("snapshot"):
-            with suppress(InputError):
-                key = HaloKey(str(name), int(epochs["id"].iloc[0]))
-                found[name] = asdict(self.workspace.cosmology(key))
+        names = table["snapshot"].unique()
+        table.attrs["cosmologies"] = {it: asdict(self.workspace.box(it).cosmology) for it in names}
         return table
 
     def history_rows(
@@ -285,20 +369,24 @@ class Simulation(Printable):
         if self.epochs and (damaged := self._lacking_particles(epochs)):
             self.follow(report)
             rows |= fit(list(damaged))
-        return history_table(self.workspace.database, histories, rows, settings)
+        return history_table(self.workspace, histories, rows, settings)
 
-    def results(self, settings: Settings, report: Report) -> dict[HaloKey, Row]:
-        """Fit every halo with its parameters in `settings`."""
+    def results(
+        self, settings: Settings, report: Report, keys: Sequence[HaloKey] | None = None
+    ) -> dict[HaloKey, Row]:
+        """Fit these halos, or all, each with its parameters in `settings`."""
         usual = Settings(self.workspace.settings.defaults())
-        if self._chosen is None and settings == self.settings != usual:
+        if self.chosen is None and settings == self.settings != usual:
             report.note("Using the settings saved in the workspace. Any parameter sets them aside.")
-        rows = fit_under(self.workspace, self.keys, settings, self.resources, report)
-        if self.source and (damaged := self._lacking_particles(self.keys)):
+        rows = fit_under(self.workspace, keys or self.keys, settings, self.resources, report)
+        if self.source and (damaged := self._lacking_particles(keys or self.keys)):
             self._read_again(report)
-            mended = [key for key in self.keys if key in damaged or key not in rows]
+            # If the files have changed meanwhile, their halos have new keys.
+            keys = keys and self._subset([key.id for key in keys], None)
+            mended = [key for key in keys or self.keys if key in damaged or key not in rows]
             rows |= fit_under(self.workspace, mended, settings, self.resources, report)
         report_carried_work(join_twins(self.workspace), report)
-        return {key: rows[key] for key in self.keys}
+        return {key: rows[key] for key in keys or self.keys}
 
     def _lacking_particles(self, keys: Sequence[HaloKey]) -> set[HaloKey]:
         """The halos that were cut out, and whose particles are now damaged or gone."""
@@ -345,23 +433,14 @@ class Simulation(Printable):
 
     def key_of(self, halo: object, snapshot: str | None) -> HaloKey:
         """Give the key of a loaded halo, or of one of its epochs, from what a caller typed."""
-        if not isinstance(halo, Real) or isinstance(halo, bool):
-            raise InputError(f"Give one halo's ID, as a number, not a {type(halo).__name__}.")
         if snapshot in (epochs := self.workspace.histories.epochs()):
             return HaloKey(snapshot, self.key_of(halo, epochs[snapshot]).id)
-        if snapshot not in (names := {key.snapshot for key in self.keys}) | {None}:
-            raise InputError(f"snapshot must be {' or '.join(map(repr, sorted(names)))}.")
-        keys = [key for key in self.keys if key.id == halo and snapshot in {None, key.snapshot}]
-        if len(keys) > 1:
-            choices = " or ".join(f"snapshot={key.snapshot!r}" for key in keys)
-            raise InputError(f"Several snapshots have a halo {halo}. Give {choices}.")
-        if not keys:
-            where = f" in snapshot {snapshot!r}" if snapshot else ""
-            raise InputError(
-                f"There is no halo {halo}{where} among those loaded, which `halos` lists. "
-                "To take others from the catalog, give `load` their ids or a lower min_particles."
-            )
-        return keys[0]
+        self._check_snapshot(snapshot)
+        return _only_key(self.keys, halo, snapshot)
+
+    def _check_snapshot(self, snapshot: str | None) -> None:
+        if snapshot not in self._snapshots | {None}:
+            raise InputError(f"snapshot must be {' or '.join(map(repr, sorted(self._snapshots)))}.")
 
     def __repr__(self) -> str:
         return f"Simulation(halos={len(self.keys)}, workspace={str(self.workspace.root)!r})"
@@ -378,3 +457,23 @@ class Simulation(Printable):
         ]
         remark = f"Lengths are comoving Mpc/h, and masses Msun/h. Workspace: {self.workspace.root}"
         return Summary("Simulation", rows, remark)
+
+
+def _only_key(keys: Iterable[HaloKey], halo: object, snapshot: str | None) -> HaloKey:
+    if not isinstance(halo, Real) or isinstance(halo, bool):
+        raise InputError(f"Give one halo's ID, as a number, not a {type(halo).__name__}.")
+    found = [key for key in keys if key.id == halo and snapshot in {None, key.snapshot}]
+    if len(found) > 1:
+        choices = " or ".join(f"snapshot={key.snapshot!r}" for key in found)
+        raise InputError(f"Several snapshots have a halo {halo}. Give {choices}.")
+    if not found:
+        where = f" in snapshot {snapshot!r}" if snapshot else ""
+        raise InputError(
+            f"There is no halo {halo}{where} among those loaded, which `halos` lists. "
+            "To take others from the catalog, give `load` their ids or a lower min_particles."
+        )
+    return found[0]
+
+
+def _common(values: Sequence[Any]) -> Any:
+    return values[0] if all(value == values[0] for value in values) else nan

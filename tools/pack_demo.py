@@ -71,7 +71,7 @@ def pack_reference(source: Path, store: CutoutFolder, scratch: Workspace) -> Non
         for imported in import_source(scratch, files):
             key, halo = HaloKey(name, imported.id), scratch.load(imported)
             # The snapshots do not record the power spectrum.
-            cosmology = replace(scratch.cosmology(imported), sigma8=0.82, n_s=0.95)
+            cosmology = replace(scratch.box(imported.snapshot).cosmology, sigma8=0.82, n_s=0.95)
             sample = choose_sample(key, halo, tracked_ids)
             store.save(key, thin_kinematics(halo, sample), cosmology, POSITION_STEP / halo.r200m)
             print(f"{name} halo {key.id}: {len(sample):,} particles, {sample.mean():.1%} sampled")
@@ -101,7 +101,7 @@ def pack_coarse(source: Path, store: CutoutFolder, scratch: Workspace) -> None:
     )
     for imported in import_source(scratch, files):
         key, halo = HaloKey(COARSE, COARSE_SHIFT + imported.id), scratch.load(imported)
-        cosmology = replace(scratch.cosmology(imported), sigma8=0.82, n_s=0.95)
+        cosmology = replace(scratch.box(imported.snapshot).cosmology, sigma8=0.82, n_s=0.95)
         store.save(key, halo, cosmology, COARSE_STEP / halo.r200m)
         print(f"{COARSE} halo {key.id}: {halo.n200m:,} particles in R200m")
 
@@ -115,7 +115,7 @@ def pack_gadget(source: Path, store: CutoutFolder, scratch: Workspace) -> None:
     for imported in import_source(scratch, files):
         key, halo = HaloKey(GADGET, GADGET_SHIFT + imported.id), scratch.load(imported)
         whole = thin_kinematics(halo, np.ones(len(halo.offsets), bool))
-        store.save(key, whole, scratch.cosmology(imported), GADGET_STEP)
+        store.save(key, whole, scratch.box(imported.snapshot).cosmology, GADGET_STEP)
         print(f"{GADGET} halo {key.id}: {halo.n200m:,} particles in R200m")
 
 
@@ -130,7 +130,7 @@ def pack_histories(source: Path, store: CutoutFolder, scratch: Workspace) -> Non
             scratch, history=open_epochs("--history", [source / folder], scratch), roots=roots
         )
         for own in roots:
-            cosmology = scratch.cosmology(own)
+            cosmology = scratch.box(own.snapshot).cosmology
             for link in scratch.histories.of(own):
                 key = own if link.key == own else HaloKey(f"{root}-to-z{link.redshift:.2f}", own.id)
                 shipped.append((root, link._replace(key=key)))

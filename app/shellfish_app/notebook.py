@@ -9,12 +9,14 @@ from html import escape
 from math import inf, isnan
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from shellfish_app.engine import Engine
 from shellfish_app.engine.loading import Loading
+from shellfish_app.engine.saved import REPAIRS_STAY
 from shellfish_app.serving.background import BackgroundServer
 from shellfish_app.serving.endpoint import Endpoint, host_name, open_endpoint
 from shellfish_app.views.page import TITLE
@@ -24,7 +26,13 @@ from shellfish_core.halo import DEFAULT_REACH, Halo, make_halo
 from shellfish_core.numerics.arrays import Floats
 from shellfish_core.numerics.centering import cut_sphere
 from shellfish_core.numerics.parallel import Workers
-from shellfish_core.params import Params, checked_params
+from shellfish_core.params import (
+    Params,
+    ParamValues,
+    checked_params,
+    warn_of_default_kernel,
+    with_changes,
+)
 from shellfish_core.simulation import Simulation
 from shellfish_core.units.libraries import KM_S, MPC_H, MSUN_H
 from shellfish_core.units.quantities import (
@@ -95,6 +103,7 @@ def explore(
     hubble: float | None = None,
     port: int = 0,
     hub: str | None = None,
+    **changes: Any,
 ) -> Explorer:
     """Show the app for a `Simulation`, a `Fit`, or a halo given as to `find_shell`.
 
@@ -110,26 +119,33 @@ def explore(
         The loopback port to listen on; any free one by default.
     hub
         The address of a JupyterHub, such as "https://hub.example.org", to go through its proxy.
+    **changes
+        Single parameters to open with, such as `eta=8`.
     """
     particles = (center, r200m, masses, box_size, velocities)
     if isinstance(positions, Simulation):
         if any(given is not None for given in (*particles, params, redshift, omega_m, hubble)):
             raise InputError(
-                "A Simulation brings its own halos and settings. Give it with only port or hub."
+                "A Simulation brings its own halos and settings. "
+                "Give it with only port, hub or single parameters."
             )
-        return _serve(partial(_simulation_engine, positions), _kept(positions), port, hub)
+        return _serve_simulation(positions, changes, port, hub)
     if isinstance(positions, Fit):
         if any(given is not None for given in particles):
             raise InputError("A Fit brings its own particles. To change them, give the arrays.")
-        halo, params = positions.halo, checked_params(params or positions.asked)
+        halo, params = (
+            positions.halo,
+            with_changes(checked_params(params or positions.asked), changes),
+        )
     elif center is None or r200m is None:
         raise InputError("Give positions, center and r200m, or else a Fit or a Simulation.")
     else:
-        params = checked_params(params or DEFAULTS)
+        params = with_changes(checked_params(params or DEFAULTS), changes)
         reach = max(DEFAULT_REACH, params.reach)
         halo = make_halo(positions, center, r200m, masses, box_size, reach)
     if not halo.n200m:
         raise InputError("No particle lies within r200m of center. Check that their units agree.")
+    warn_of_default_kernel(params, [halo.n200m])
     halo = _in_universe(halo, redshift, omega_m, hubble)
     if velocities is not None and not isinstance(positions, Fit):
         halo = replace(halo, velocities=_kept_velocities(halo, positions, velocities))
@@ -150,7 +166,7 @@ def _serve(
         endpoint = open_endpoint(port=port, hosts=[hub] if hub else [], with_token=True)
         resources.enter_context(endpoint.listener)
         engine = make_engine(resources)
-        engine.warm_up()
+        engine.fitter.warm_up()
         server = BackgroundServer(endpoint)
         resources.callback(server.close)
         server.show(engine, Loading(engine))
@@ -202,18 +218,18 @@ def _halo_engine(halo: Halo, params: Params, resources: ExitStack) -> Engine:
     return Engine(workspace, source=[str(workspace.root)])
 
 
-def _simulation_engine(simulation: Simulation, _: ExitStack) -> Engine:
-    workspace = simulation.workspace
+def _serve_simulation(
+    simulation: Simulation, changes: ParamValues, port: int, hub: str | None
+) -> Explorer:
+    workspace, settings = simulation.workspace, simulation.settings
     if not workspace.keys():
         raise InputError("There are no halos to show.")
-    return Engine(workspace, source=[str(workspace.root)])
-
-
-def _kept(simulation: Simulation) -> list[str]:
-    remarks = [f"Verdicts and notes are kept in {simulation.workspace.root}."]
-    if simulation.settings != simulation.workspace.settings.load():
-        remarks.append("The app has the workspace's saved parameters, not those given to load.")
-    return remarks
+    remarks = [f"Verdicts and notes are kept in {workspace.root}."]
+    if settings.with_changes(changes).own != workspace.settings.load().own:
+        remarks.append(REPAIRS_STAY)
+    common = with_changes(settings.shared, changes) if simulation.chosen or changes else None
+    engine = partial(Engine, workspace, source=[str(workspace.root)], common=common)
+    return _serve(lambda _: engine(), remarks, port, hub)
 
 
 def _url(endpoint: Endpoint, hub: str | None) -> str:

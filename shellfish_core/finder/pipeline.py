@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from threading import Event
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -16,7 +17,7 @@ from shellfish_core.finder.profiles import make_profiles
 from shellfish_core.finder.result import Fit
 from shellfish_core.halo import DEFAULT_REACH, Halo, make_halo
 from shellfish_core.numerics.parallel import Workers
-from shellfish_core.params import Params, checked_params
+from shellfish_core.params import Params, checked_params, warn_of_default_kernel, with_changes
 from shellfish_core.shell.mass import enclosed_mass
 
 # The parameters that each stage's result depends on.
@@ -36,6 +37,7 @@ def find_shell(
     box_size: float | None = None,
     params: Params | None = None,
     threads: int | None = None,
+    **changes: Any,
 ) -> Fit:
     """Find the splashback shell of one halo.
 
@@ -53,16 +55,20 @@ def find_shell(
         The finder's settings; the paper's by default.
     threads
         How many threads to use; all cores by default. The result does not depend on it.
+    **changes
+        Single parameters, such as `eta=8`, in the place of those in `params`.
 
     Raises
     ------
     InputError
         If the input cannot be used, or (as `FitError`) holds no shell.
     """
-    params = Params() if params is None else checked_params(params)
+    params = with_changes(Params() if params is None else checked_params(params), changes)
     reach = max(DEFAULT_REACH, params.reach)
     halo = make_halo(positions, center, r200m, masses, box_size, reach, threads)
-    return fit_halo(halo, params, threads)
+    fit = fit_halo(halo, params, threads)
+    warn_of_default_kernel(params, [halo.n200m])
+    return fit
 
 
 def fit_halo(

@@ -31,7 +31,7 @@ class Fit(Printable):
     `shell` and the numbers are in the caller's units. The stages (`planes`,
     `profiles`, `candidates`, `filtered`, `surface`) and `unit_shell` are in R200m.
     `params` has the kernel that was used, where `asked` may have `auto`.
-    Errors are the scatter among fits to resampled planes.
+    `r_sp_err` and `m_sp_err` are only the scatter among fits to resampled planes.
     """
 
     halo: Halo
@@ -96,6 +96,23 @@ class Fit(Printable):
         return self._scatter(self.enclosed.gradient) * self.halo.particle_mass
 
     @property
+    def r_sp_err_total(self) -> float:
+        """The error of `r_sp` to quote: the planes' scatter and the particles' noise together."""
+        return self._total_errors[0]
+
+    @property
+    def m_sp_err_total(self) -> float:
+        """The error of `m_sp` to quote: the planes' scatter and the particles' noise together."""
+        return self._total_errors[1]
+
+    @cached_property
+    def _total_errors(self) -> tuple[float, float]:
+        # That module fits halves of the particles, and so imports this one.
+        from shellfish_core.finder.total_errors import total_errors
+
+        return total_errors(self)
+
+    @property
     def rho_sp(self) -> float:
         """Mean density inside the shell."""
         return self.m_sp / self.shell.volume
@@ -116,8 +133,8 @@ class Fit(Printable):
 
     def __repr__(self) -> str:
         return (
-            f"Fit(r_sp={self.r_sp:.4g} ± {self.r_sp_err:.2g}, "
-            f"m_sp={self.m_sp:.4g} ± {self.m_sp_err:.2g}, kept_fraction={self.kept_fraction:.2f})"
+            f"Fit(r_sp={self.r_sp:.4g} ± {self.r_sp_err_total:.2g}, "
+            f"m_sp={self.m_sp:.4g} ± {self.m_sp_err_total:.2g}, kept_fraction={self.kept_fraction:.2f})"
         )
 
     def _summary(self) -> Summary:
@@ -125,8 +142,8 @@ class Fit(Printable):
         settings = ", ".join(f"{name}={value}" for name, value in notable.items())
         radius, mass = self.r_sp / halo.r200m, self.m_sp / halo.m200m
         rows: list[tuple[str, ...]] = [
-            ("r_sp", f"{self.r_sp:.4g} ± {self.r_sp_err:.2g}", f"{radius:.3f} R200m"),
-            ("m_sp", f"{self.m_sp:.4g} ± {self.m_sp_err:.2g}", f"{mass:.3f} M200m"),
+            ("r_sp", f"{self.r_sp:.4g} ± {self.r_sp_err_total:.2g}", f"{radius:.3f} R200m"),
+            ("m_sp", f"{self.m_sp:.4g} ± {self.m_sp_err_total:.2g}", f"{mass:.3f} M200m"),
             ("delta_sp", f"{self.delta_sp:.4g}", "density inside, over the universe's mean"),
             ("shell.ellipticity", f"{self.shell.ellipticity:.3f}", "a/c − 1"),
             ("shell.asphericity", f"{self.shell.asphericity:.3f}", "excess of area over a sphere"),
@@ -137,7 +154,7 @@ class Fit(Printable):
             title,
             rows,
             f"In the units of the particles (`load`: Mpc/h, Msun/h). Fitted with {settings}. "
-            "These errors are the planes' alone: `assess` adds the particles' noise.",
+            "The errors are r_sp_err_total and m_sp_err_total, with the particles' noise.",
         )
 
     def _scatter(self, gradient: Floats) -> float:

@@ -36,6 +36,15 @@ def is_hdf5(path: Path) -> bool:
         return False
 
 
+def _open(path: Path) -> h5py.File:
+    try:
+        # Locks fail on many cluster file systems, and a reader needs none.
+        return h5py.File(path, "r", locking=False)
+    except OSError:
+        # If h5py or pynbody has the file open in this process, HDF5 demands the same locking.
+        return h5py.File(path, "r")
+
+
 @contextmanager
 def reading(path: Path, kind: str) -> Iterator[h5py.File]:
     """Open `path`, and report missing or damaged contents as an unusable `kind` of file."""
@@ -45,8 +54,7 @@ def reading(path: Path, kind: str) -> Iterator[h5py.File]:
     try:
         if not h5py.is_hdf5(path):
             raise InputError(f"The {kind} {path} is not an HDF5 file.")
-        # Locks fail on many cluster file systems, and a reader needs none.
-        with h5py.File(path, "r", locking=False) as file:
+        with _open(path) as file:
             yield file
     except InputError:
         raise

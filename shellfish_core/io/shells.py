@@ -32,12 +32,13 @@ _TEXT_COLUMNS = {
     "repair",
     "common_verdict",
     "gamma_flags",
+    "program_version",
 }
 _EXACT_COLUMNS = {"id", "seed"}
 _NUMBER_COLUMNS = re.compile(
     "|".join(SUMMARY_COLUMNS)
     + r"|id|seed|c\d+|\w+_sp(_err|_err_total|_min|_max)?|ellipticity|asphericity"
-    + "|kept_fraction|suspicion|r_start|r_end|gamma_z_start"
+    + "|kept_fraction|suspicion|r_start|r_end|gamma_z_start|omega_[a-z]+0|h|sigma8|n_s|box_size"
 )
 _SIGNATURE = {"id", "r_sp", "status"}
 _NUMBER = re.compile(r"([-+]?((0|[1-9]\d*)(\.\d+)?(e[-+]?\d+)?|inf))?", re.IGNORECASE | re.ASCII)

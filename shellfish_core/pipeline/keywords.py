@@ -2,37 +2,66 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
-from difflib import get_close_matches
+from hashlib import sha256
 from os import PathLike
 from pathlib import Path
+from textwrap import fill
 from typing import Any
 
+import pandas as pd
+
 from shellfish_core.errors import InputError
-from shellfish_core.interface.options import as_path
+from shellfish_core.interface.options import as_keywords, as_path
 from shellfish_core.io.catalogs import CatalogOptions
 from shellfish_core.io.snapshots import SnapshotOptions
-from shellfish_core.params import Params
+from shellfish_core.io.tables import write_text
+from shellfish_core.params import Params, check_names
 from shellfish_core.pipeline.importing.source import Selection, Source
 from shellfish_core.pipeline.running.resources import Resources
 from shellfish_core.units.quantities import plain_options
+from shellfish_core.workspace.workspace import default_folder
 
 AnyPath = str | PathLike[str]
 
-_KEYWORDS = [
-    spec.name
+_KEYWORDS = {
+    spec.name: spec.metadata["help"]
     for kind in (Source, Selection, SnapshotOptions, CatalogOptions, Resources, Params)
     for spec in fields(kind)
     if "help" in spec.metadata
-]
+}
 _OTHER_NAMES = {"h": "hubble", "z": "redshift", "snapshot": "source", "halos": "catalog"}
 
 
 def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
-    """Give those that are set, without their units."""
+    """Give those that are set, without their units, and with a file for a DataFrame."""
     options = {name: value for name, value in options.items() if value is not None}
-    if unknown := options.keys() - _KEYWORDS:
-        raise _unknown(min(unknown))
+    for name in options.keys() & _OTHER_NAMES:
+        raise InputError(f"There is no option {name}. Did you mean {_OTHER_NAMES[name]}?")
+    check_names(options, _KEYWORDS, "option")
+    if isinstance(table := options.get("catalog"), pd.DataFrame):
+        options["catalog"] = _catalog_file(table)
     return plain_options(options)
+
+
+def options_help() -> str:
+    """List the keywords as the section of a docstring, in the words of the flags' help."""
+    entries = (
+        f"{name}\n{fill(as_keywords(text), 84, initial_indent='    ', subsequent_indent='    ')}"
+        for name, text in _KEYWORDS.items()
+    )
+    return "\n".join(["Other Parameters", "-" * 16, *entries])
+
+
+def _catalog_file(table: pd.DataFrame) -> Path:
+    """Save a table under the hash of its content, so that a later run finds the same workspace."""
+    table = table.astype(dict.fromkeys(table.select_dtypes("float32"), float))
+    named = any(name is not None and name not in table for name in table.index.names)
+    text = table.to_csv(index=named, lineterminator="\n")
+    name = f"dataframe-{sha256(text.encode()).hexdigest()[:12]}.csv"
+    if not (path := default_folder().with_name("catalogs") / name).exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_text(path, text)
+    return path
 
 
 def path_or_none(path: AnyPath | None, name: str) -> Path | None:
@@ -45,12 +74,3 @@ def path_list(paths: AnyPath | Sequence[AnyPath] | None, name: str) -> list[Path
     if isinstance(paths, Iterable) and not isinstance(paths, str):
         return [as_path(path, name) for path in paths]
     return [as_path(paths, name)]
-
-
-def _unknown(name: str) -> InputError:
-    message = f"There is no option {name}."
-    if name in _OTHER_NAMES:
-        message += f" Did you mean {_OTHER_NAMES[name]}?"
-    elif close := get_close_matches(name, _KEYWORDS, n=1, cutoff=0.7):
-        message += f" Did you mean {close[0]}?"
-    return InputError(message)

@@ -7,14 +7,14 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from functools import cache
-from itertools import chain, count
+from itertools import count
 from pathlib import Path
 from shlex import quote
 from tempfile import TemporaryDirectory
 
 from shellfish_core.errors import DamagedError, InputError
 from shellfish_core.io.atomic import replacing
-from shellfish_core.workspace.schema import BACKED_UP, MIGRATIONS
+from shellfish_core.workspace.schema import BACKED_UP, MIGRATIONS, migrate
 from shellfish_core.workspace.sqlite import DamagedDatabaseError, connected, locked, transaction
 
 NAME, BACKUP = "workspace.sqlite", "backup.sqlite"
@@ -165,9 +165,7 @@ def _version(connection: sqlite3.Connection) -> int:
 
 def _upgrade(connection: sqlite3.Connection) -> None:
     # Another process may have got here first.
-    for migration in MIGRATIONS[_version(connection) :]:
-        for statement in migration:
-            connection.execute(statement)
+    migrate(connection, _version(connection))
     connection.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
     connection.execute(f"PRAGMA user_version = {len(MIGRATIONS)}")
 
@@ -210,8 +208,7 @@ def _check(path: Path, thorough: bool = False) -> int:
 @cache
 def _columns(version: int) -> set[tuple[str, str]]:
     with closing(sqlite3.connect(":memory:")) as blank:
-        for statement in chain(*MIGRATIONS[:version]):
-            blank.execute(statement)
+        migrate(blank, 0, version)
         return set(blank.execute(_COLUMNS))
 
 
@@ -247,4 +244,6 @@ def _salvage_results(damaged: Path, restored: Path) -> None:
         # With this, SQLite reads a file that is shorter than its header says.
         source.execute("PRAGMA writable_schema = ON")
         for row in source.execute("SELECT * FROM results WHERE checksum NOT NULL"):
-            target.execute("INSERT OR IGNORE INTO results VALUES (?, ?, ?, ?, ?, ?, ?, ?)", row)
+            target.execute(
+                f"INSERT OR IGNORE INTO results VALUES ({', '.join('?' * len(row))})", row
+            )

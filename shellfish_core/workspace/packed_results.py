@@ -1,60 +1,68 @@
-"""A second copy of each result, from which a table of many is read without parsing any JSON."""
+"""A result as the cells of the table `results`. Its numbers are raw bytes, to be read in bulk."""
 
-from collections.abc import Sequence
-from functools import cache
+import json
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from math import nan
 from typing import Any
 from zlib import crc32
 
 import numpy as np
-from numpy.typing import NDArray
 
-from shellfish_core.analysis.rows import POPULATION_EXTRAS, Row, result_columns
-from shellfish_core.params import Params
+from shellfish_core.analysis.results import NUMBERS, OK, HaloResult
 
-TEXTS = ("flags", "status", "profiles")
-_CHECKSUM_BYTES = 4
-# UTF-8 never has this byte.
-_BETWEEN, _MISSING = b"\xff", b"\xfe"
+CELLS = "numbers, coefficients, flags, warning, profiles, checksum"
+INSERT = (
+    f"INSERT OR REPLACE INTO results (snapshot, id, params, version, {CELLS}) "
+    "VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
+)
+# The checksum covers the numbers' names, so a row with other numbers is never misread.
+_NAMES_CHECKSUM = crc32(" ".join(NUMBERS).encode())
 
 
-class Packing:
-    """Lays out a checksum, the numbers and then the texts of a result.
+def pack(result: HaloResult) -> tuple[bytes | str | int, ...]:
+    """Give the values of `CELLS`."""
+    arrays = [getattr(result, name) for name in NUMBERS], result.coefficients
+    blobs = [np.array(it, "<f8").tobytes() for it in arrays]
+    texts = result.flags, result.warning, result.profiles
+    return *blobs, *texts, crc32(b"".join([*blobs, *map(str.encode, texts)]), _NAMES_CHECKSUM)
 
-    The checksum covers the columns' names too, so a copy with other columns is not misread.
-    """
 
-    def __init__(self, params: Params) -> None:
-        self.names = [*result_columns(params), *POPULATION_EXTRAS]
-        self._numbers = [name for name in self.names if name not in TEXTS]
-        self._seed = crc32(" ".join([*self._numbers, *TEXTS]).encode())
+def is_whole(cells: Sequence[Any]) -> bool:
+    """Check the values of `CELLS`, with bytes in the place of text, against their checksum."""
+    try:
+        return bool(crc32(b"".join(cells[:-1]), _NAMES_CHECKSUM) == cells[-1])
+    except TypeError:
+        return False
 
-    def pack(self, row: Row) -> bytes:
-        numbers = np.array([row.get(name, nan) for name in self._numbers], "<f8")
-        texts = (
-            text.encode(errors="replace") if isinstance(text, str) else _MISSING
-            for text in map(row.get, TEXTS)
-        )
-        body = numbers.tobytes() + _BETWEEN.join(texts)
-        return self._checksum(body) + body
 
-    def is_whole(self, packed: object) -> bool:
-        return (
-            isinstance(packed, bytes)
-            and self._checksum(packed[_CHECKSUM_BYTES:]) == packed[:_CHECKSUM_BYTES]
-        )
+def unpack(cells: Sequence[Any]) -> HaloResult:
+    numbers, coefficients = (np.frombuffer(blob, "<f8").tolist() for blob in cells[:2])
+    flags, warning, profiles = map(bytes.decode, cells[2:5])
+    return HaloResult(
+        **dict(zip(NUMBERS, numbers, strict=True)),
+        coefficients=tuple(coefficients),
+        flags=flags,
+        warning=warning,
+        profiles=profiles,
+    )
 
-    def unpack(self, results: Sequence[bytes]) -> dict[str, NDArray[Any]]:
-        """Give a column for each of `names`."""
-        end = _CHECKSUM_BYTES + 8 * len(self._numbers)
-        numbers = np.frombuffer(b"".join([it[_CHECKSUM_BYTES:end] for it in results]), "<f8")
-        columns = dict(zip(self._numbers, numbers.reshape(-1, len(self._numbers)).T, strict=True))
-        texts = _BETWEEN.join([it[end:] for it in results]).split(_BETWEEN) if results else []
-        # Halos share a few flags and statuses, and equal strings compare fastest if they are one.
-        decode = cache(lambda text: nan if text == _MISSING else text.decode())
-        for place, name in enumerate(TEXTS):
-            columns[name] = np.array(list(map(decode, texts[place :: len(TEXTS)])), object)
-        return columns
 
-    def _checksum(self, body: bytes) -> bytes:
-        return crc32(body, self._seed).to_bytes(_CHECKSUM_BYTES)
+def convert_json_results(connection: sqlite3.Connection) -> None:
+    """Fill `results` from the JSON of versions 1 and 2, leaving out failures and damaged rows."""
+
+    def converted() -> Iterator[tuple[object, ...]]:
+        query = "SELECT snapshot, id, params, version, result, checksum FROM json_results"
+        for *key, text, checksum in connection.execute(query):
+            with suppress(ValueError, TypeError, LookupError, AttributeError):
+                row = {name: it for name, it in json.loads(text).items() if it is not None}
+                if row["status"] == OK and checksum in {None, crc32(text.encode())}:
+                    count = 2 * json.loads(key[2])["order"] ** 2
+                    result = HaloResult(
+                        **{name: it for name, it in row.items() if hasattr(HaloResult, name)},
+                        coefficients=tuple(row.get(f"c{i}", nan) for i in range(count)),
+                    )
+                    yield *key, *pack(result)
+
+    connection.executemany(INSERT, converted())

@@ -1,114 +1,107 @@
-"""The stored results: one at a time as rows, or a snapshot's at once as columns."""
+"""The stored results: some halos' as records, or a whole table's as columns."""
 
-import json
 import sqlite3
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
 from math import nan
 from typing import Any
-from zlib import crc32
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from shellfish_core.analysis.quality.assessment import LOWEST_GAMMA
-from shellfish_core.analysis.rows import Row, with_gamma
+from shellfish_core.analysis.results import NUMBERS, OK, HaloResult
+from shellfish_core.analysis.rows import flags_at, result_columns
 from shellfish_core.finder import REVISION
-from shellfish_core.params import Params
+from shellfish_core.params import Params, coefficient_columns
+from shellfish_core.workspace.database import Database
 from shellfish_core.workspace.imports import as_json
 from shellfish_core.workspace.keys import HaloKey
-from shellfish_core.workspace.packed_results import TEXTS, Packing
+from shellfish_core.workspace.packed_results import CELLS, INSERT, is_whole, pack, unpack
+from shellfish_core.workspace.settings import Settings
 from shellfish_core.workspace.sqlite import plain_rows
 
-_ROWS = """
-    SELECT snapshot, id, result, checksum, ifnull(halos.gamma, links.gamma) AS gamma
-    FROM results LEFT JOIN halos USING (snapshot, id) LEFT JOIN links USING (snapshot, id)
-    WHERE (params, version) = (?, ?)"""
+_ONE = f"SELECT {CELLS} FROM results WHERE (snapshot, id, params, version) = (?, ?, ?, ?)"
 # Going through the table in its own order is quicker than by its key.
-_PACKED = """
-    SELECT id, packed FROM results NOT INDEXED WHERE (params, version, snapshot) = (?, ?, ?)"""
+_ALL = f"SELECT id, {CELLS} FROM results NOT INDEXED WHERE (snapshot, params, version) = (?, ?, ?)"
 
 
-def save_result(connection: sqlite3.Connection, key: HaloKey, params: Params, row: Row) -> None:
-    known = {name: value if value == value else None for name, value in row.items()}
-    text = json.dumps(known, default=lambda number: number.item())
-    connection.execute(
-        "INSERT OR REPLACE INTO results (snapshot, id, params, version, result, checksum, packed) "
-        "VALUES (?, ?, ?, ?, ?, ?, ?)",
-        (
-            *key.stored,
-            *_params_and_revision(params),
-            text,
-            crc32(text.encode()),
-            Packing(params).pack(row),
-        ),
-    )
+@dataclass(frozen=True)
+class StoredResults:
+    """Results by halo, parameters and revision of the algorithm. A damaged one counts as absent."""
+
+    database: Database
+
+    def save(self, results: Sequence[tuple[HaloKey, Params, HaloResult]]) -> None:
+        """Store those with a shell. A failure is tried again, as a wider cut-out may mend it."""
+        rows = [
+            (*key.stored, *_made_with(params), *pack(result))
+            for key, params, result in results
+            if result.status == OK
+        ]
+        if rows:
+            with self.database.writing() as connection:
+                connection.executemany(INSERT, rows)
+
+    def find(self, wanted: Mapping[HaloKey, Params]) -> dict[HaloKey, HaloResult]:
+        """Give those of these halos' results that are stored."""
+        with self.database.reading() as connection:
+            return {key: unpack(cells) for key, cells in _cells_of(connection, wanted).items()}
+
+    def table(self, halos: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+        """Add each halo's result under `settings`, or NaNs, to `snapshot`, `id` and `gamma`."""
+        found: dict[int, Sequence[Any]] = {}
+        ids = halos["id"].to_numpy()
+        with self.database.reading() as connection:
+            own = _cells_of(connection, settings.own)
+            for name, rows in halos.groupby("snapshot", sort=False).indices.items():
+                shared = plain_rows(connection, _ALL, (name, *_made_with(settings.shared)))
+                stored = {int(row[0]): cells for row in shared if is_whole(cells := row[1:])}
+                stored |= {key.id: own.get(key, ()) for key in settings.own if key.snapshot == name}
+                pairs = zip(rows.tolist(), map(stored.get, ids[rows].tolist()), strict=True)
+                found |= {row: cells for row, cells in pairs if cells}
+        widest = max((settings.shared, *settings.own.values()), key=lambda params: params.order)
+        filled = np.array(list(found), np.intp)
+        values = _columns(list(found.values()), halos["gamma"].to_numpy()[filled], widest.order)
+        columns = dict(halos.items())
+        for name in result_columns(widest):
+            column = np.full(len(halos), nan, values[name].dtype)
+            column[filled] = values[name]
+            columns[name] = pd.Series(column, halos.index, column.dtype, copy=False)
+        return pd.DataFrame(columns, copy=False)
 
 
-def read_results(
-    connection: sqlite3.Connection, params: Params, keys: Iterable[HaloKey] | None
-) -> dict[HaloKey, Row]:
-    rows: Iterable[sqlite3.Row]
-    terms = _params_and_revision(params)
-    if keys is None:
-        rows = connection.execute(_ROWS, terms)
-    else:
-        query = f"{_ROWS} AND (snapshot, id) = (?, ?)"
-        rows = (row for it in keys for row in connection.execute(query, terms + it.stored))
-    return {HaloKey.from_row(row): result for row in rows if (result := _decoded(row))}
-
-
-def read_columns(
-    connection: sqlite3.Connection, params: Params, halos: pd.DataFrame
-) -> dict[str, NDArray[Any]]:
-    """Give the results of a table's halos, NaN where there is none. It needs their `gamma`."""
-    packing, ids = Packing(params), halos["id"].to_numpy()
-    rows, found = [], []
-    for snapshot, own in halos.groupby("snapshot", sort=False).indices.items():
-        stored = plain_rows(connection, _PACKED, (*_params_and_revision(params), snapshot))
-        places = dict(zip(ids[own].tolist(), own.tolist(), strict=True)) if stored else {}
-        for number, packed in stored:
-            if (place := places.get(int(number))) is None:
-                continue
-            if packing.is_whole(packed):
-                rows.append(place)
-                found.append(packed)
-                continue
-            # Version 1 packed nothing, and a damaged copy can be made again.
-            key = HaloKey(str(snapshot), int(number))
-            if result := read_results(connection, params, [key]).get(key):
-                rows.append(place)
-                found.append(packing.pack(result))
-    columns, filled = {}, np.array(rows, np.intp)
-    for name, values in packing.unpack(found).items():
-        columns[name] = np.full(len(halos), nan, object if name in TEXTS else float)
-        columns[name][filled] = values
-    columns["flags"][filled] = _flags_now(columns["flags"][filled], halos["gamma"].iloc[filled])
-    return columns
-
-
-def _flags_now(flags: NDArray[Any], gammas: "pd.Series[float]") -> NDArray[Any]:
-    """Do for a column what `with_gamma` does for a row."""
-    codes, kinds = pd.factorize(flags, use_na_sentinel=False)
-    rows: list[Row] = [{"flags": it} if isinstance(it, str) else {} for it in kinds]
-    choices = [
-        [with_gamma(row, gamma).get("flags", nan) for row in rows]
-        for gamma in (LOWEST_GAMMA, LOWEST_GAMMA - 1)
-    ]
-    fast, slow = np.array(choices, object).take(codes, axis=1)
-    return np.asarray(np.where(gammas < LOWEST_GAMMA, slow, fast))
-
-
-def _params_and_revision(params: Params) -> tuple[str, str]:
+def _made_with(params: Params) -> tuple[str, str]:
     return as_json(params.stored()), str(REVISION)
 
 
-def _decoded(row: sqlite3.Row) -> Row | None:
-    """Parse a stored result, or give None if it is damaged. Version 1 has no checksums."""
-    text = str(row["result"])
-    with suppress(ValueError):
-        if row["checksum"] in {None, crc32(text.encode())}:
-            result = {name: nan if it is None else it for name, it in json.loads(text).items()}
-            return with_gamma(result, nan if row["gamma"] is None else row["gamma"])
-    return None
+def _cells_of(
+    connection: sqlite3.Connection, wanted: Mapping[HaloKey, Params]
+) -> dict[HaloKey, tuple[Any, ...]]:
+    made_with = cache(_made_with)
+    return {
+        key: cells
+        for key, params in wanted.items()
+        for cells in plain_rows(connection, _ONE, (*key.stored, *made_with(params)))
+        if is_whole(cells)
+    }
+
+
+def _columns(
+    rows: Sequence[Sequence[Any]], gammas: NDArray[Any], order: int
+) -> dict[str, NDArray[Any]]:
+    """Unpack many results at once. Series of a lower order than `order` are padded with NaN."""
+    terms = coefficient_columns(order)
+    names, padding = [*NUMBERS, *terms], np.full(len(terms), nan, "<f8").tobytes()
+    joined = b"".join([row[0] + row[1] + padding[len(row[1]) :] for row in rows])
+    columns = dict(zip(names, np.frombuffer(joined, "<f8").reshape(-1, len(names)).T, strict=True))
+    # Halos share a few sets of flags, so each is worked out once.
+    flags = cache(lambda text, slow: flags_at(text.decode(), LOWEST_GAMMA - slow))
+    slow = (gammas < LOWEST_GAMMA).tolist()
+    return columns | {
+        "flags": np.array(list(map(flags, [row[2] for row in rows], slow)), object),
+        "profiles": np.array([row[4].decode() or nan for row in rows], object),
+        "status": np.full(len(rows), OK, object),
+    }

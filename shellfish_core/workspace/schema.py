@@ -1,8 +1,15 @@
 """A workspace's tables, in each version. docs/storage.md describes them."""
 
+import sqlite3
+from collections.abc import Callable
+
+from shellfish_core.workspace.packed_results import convert_json_results
+
+Step = str | Callable[[sqlite3.Connection], None]
+
 # Entry n takes a workspace from version n to n + 1. Append to it; never change a released entry.
 # IDs are text, because SQLite's integers end at 2^63.
-MIGRATIONS: list[tuple[str, ...]] = [
+MIGRATIONS: list[tuple[Step, ...]] = [
     (
         """CREATE TABLE snapshots (
             name TEXT PRIMARY KEY, identity TEXT, options TEXT, files TEXT, folder TEXT,
@@ -58,7 +65,33 @@ MIGRATIONS: list[tuple[str, ...]] = [
         # A workspace that was made before the kernel `auto` keeps the defaults of its day.
         "INSERT INTO settings SELECT 'defaults', '', '{}' WHERE EXISTS (SELECT 1 FROM snapshots)",
     ),
+    (
+        "ALTER TABLE results RENAME TO json_results",
+        """CREATE TABLE results (
+            snapshot TEXT NOT NULL, id TEXT NOT NULL, params TEXT NOT NULL, version TEXT NOT NULL,
+            numbers BLOB NOT NULL, coefficients BLOB NOT NULL, flags TEXT NOT NULL,
+            warning TEXT NOT NULL, profiles TEXT NOT NULL, checksum INTEGER NOT NULL,
+            PRIMARY KEY (snapshot, id, params, version))""",
+        convert_json_results,
+        "DROP TABLE json_results",
+        # The app of version 2 fitted wide cut-outs without trimming them, so those are refitted.
+        """DELETE FROM results WHERE version = '2' AND EXISTS (
+            SELECT 1 FROM halos WHERE (halos.snapshot, halos.id) = (results.snapshot, results.id)
+            AND size AND reach > max(
+                3.6, json_extract(params, '$.r_max') + json_extract(params, '$.r_kernel')))""",
+    ),
 ]
+
+
+def migrate(connection: sqlite3.Connection, start: int, stop: int | None = None) -> None:
+    """Take the tables from version `start` to `stop`, or to the latest."""
+    for migration in MIGRATIONS[start:stop]:
+        for step in migration:
+            if callable(step):
+                step(connection)
+            else:
+                connection.execute(step)
+
 
 # What people made, and what finds their halos again. All else can be worked out anew.
 BACKED_UP = ("halos", "cutouts", "settings", "verdicts", "edits", "links")

@@ -2,12 +2,12 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
 from shellfish_core.errors import InputError
-from shellfish_core.params import AUTO, Params
+from shellfish_core.params import AUTO, PAPER_KERNEL, Params, ParamValues, with_changes
 from shellfish_core.workspace import edits
 from shellfish_core.workspace.database import Database
 from shellfish_core.workspace.imports import as_json
@@ -35,16 +35,19 @@ class Settings:
     def reach(self) -> float:
         return max(params.reach for params in (self.shared, *self.own.values()))
 
+    def with_changes(self, changes: ParamValues) -> Self:
+        """Lay single parameters over the shared ones, and over each halo's own."""
+        own = {key: with_changes(params, changes) for key, params in self.own.items()}
+        return type(self)(with_changes(self.shared, changes), own)
+
     @classmethod
     def chosen(
-        cls, path: Path | None, given: Mapping[str, Any], defaults: Params = DEFAULTS
+        cls, file: Path | Mapping[str, Any] | None, given: ParamValues, defaults: Params = DEFAULTS
     ) -> Self | None:
         """Lay single parameters over a settings file, and both over `defaults`; or give None."""
-        if path is None and not given:
+        if file is None and not given:
             return None
-        base = cls.from_file(path, defaults) if path else cls(defaults)
-        own = {key: replace(params, **given) for key, params in base.own.items()}
-        return cls(replace(base.shared, **given), own)
+        return (cls.from_file(file, defaults) if file else cls(defaults)).with_changes(given)
 
     def to_json(self) -> str:
         halos = [
@@ -59,11 +62,12 @@ class Settings:
         return json.dumps(content | {"halos": halos}, indent=2) + "\n"
 
     @classmethod
-    def from_file(cls, path: Path, defaults: Params = DEFAULTS) -> Self:
-        """Read what `to_json` wrote, or a plain JSON object of parameters."""
+    def from_file(cls, file: Path | Mapping[str, Any], defaults: Params = DEFAULTS) -> Self:
+        """Read what `to_json` wrote, or a plain JSON object of parameters. It may be parsed."""
+        start = "Cannot use the settings" + (f" in {file}" if isinstance(file, Path) else "")
         try:
             # Given bytes, json finds the encoding and skips a byte-order mark.
-            content = json.loads(path.read_bytes())
+            content = json.loads(file.read_bytes()) if isinstance(file, Path) else dict(file)
             if "format" not in content:
                 return cls(_params(content, defaults))
             if content["format"] != FORMAT:
@@ -80,9 +84,9 @@ class Settings:
             }
             return cls(_params(content["params"]), own)
         except KeyError as error:
-            raise InputError(f"Cannot use the settings in {path}: {error} is missing.") from error
+            raise InputError(f"{start}: {error} is missing.") from error
         except (OSError, ValueError, TypeError) as error:
-            raise InputError(f"Cannot use the settings in {path}: {error}") from error
+            raise InputError(f"{start}: {error}") from error
 
 
 @dataclass(frozen=True)
@@ -129,6 +133,6 @@ class StoredSettings:
 def _params(values: Any, defaults: Params | None = None) -> Params:
     if not isinstance(values, dict):
         raise InputError("the parameters must be a JSON object.")
-    if unknown := values.keys() - {spec.name for spec in fields(Params)}:
+    if unknown := values.keys() - vars(DEFAULTS):
         raise InputError(f"there is no parameter {', '.join(sorted(unknown))}.")
-    return replace(defaults or Params(), **values)
+    return replace(defaults or Params(r_kernel=PAPER_KERNEL), **values)

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+from shellfish_core.analysis.results import NUMBERS
 from shellfish_core.errors import InputError
 from shellfish_core.params import Params
 from shellfish_core.workspace import edits
@@ -17,6 +18,7 @@ from shellfish_core.workspace.merging import merge_one_reviewer, merge_two_revie
 from shellfish_core.workspace.verdicts import Verdicts
 from shellfish_core.workspace.workspace import Workspace
 
+_M_SP = 1 + 8 * NUMBERS.index("m_sp")
 _SAME_PLACE = "a.x = b.x AND a.y = b.y AND a.z = b.z AND a.snapshot != b.snapshot"
 # Version 1 kept no fingerprints. One that cannot be taken is recorded as ''.
 _UNKNOWN = f"""
@@ -27,10 +29,8 @@ _SAME_SHELL = f"""
     SELECT b.fingerprint, a.snapshot, a.id FROM halos AS a JOIN halos AS b ON {_SAME_PLACE}
     JOIN results AS p ON (p.snapshot, p.id) = (a.snapshot, a.id)
     JOIN results AS q ON (q.snapshot, q.id, q.params) = (b.snapshot, b.id, p.params)
-    WHERE a.fingerprint = '' AND b.fingerprint != '' AND json_valid(p.result)
-        AND json_valid(q.result) AND json_extract(p.result, '$.r_sp') NOT NULL
-        AND json_extract(p.result, '$.r_sp', '$.m_sp', '$.c0', '$.c1')
-            = json_extract(q.result, '$.r_sp', '$.m_sp', '$.c0', '$.c1')"""
+    WHERE a.fingerprint = '' AND b.fingerprint != '' AND p.coefficients = q.coefficients
+        AND substr(p.numbers, {_M_SP}, 8) = substr(q.numbers, {_M_SP}, 8)"""
 _TWINS = """
     SELECT snapshot, id, fingerprint, folder, root, listed AND (current OR EXISTS (
         SELECT 1 FROM links JOIN snapshots AS own ON own.name = links.root

@@ -2,24 +2,24 @@
 
 import json
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from hashlib import sha256
 from importlib.metadata import version
 from math import isnan, nan
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from platformdirs import user_data_path
 
-from shellfish_core.analysis.rows import Row, result_columns
 from shellfish_core.cosmology import Cosmology
 from shellfish_core.errors import DamagedError, InputError
 from shellfish_core.halo import SUMMARY_COLUMNS, Halo
 from shellfish_core.io.tables import id_array
-from shellfish_core.params import Params
 from shellfish_core.workspace import database
 from shellfish_core.workspace.database import Database
 from shellfish_core.workspace.fingerprints import Stamp
@@ -27,7 +27,7 @@ from shellfish_core.workspace.histories import Histories
 from shellfish_core.workspace.imports import HaloRecord, ImportLog, as_json, save_halos
 from shellfish_core.workspace.keys import HaloKey
 from shellfish_core.workspace.packed_cutouts import PackedCutout
-from shellfish_core.workspace.results import read_columns, read_results, save_result
+from shellfish_core.workspace.results import StoredResults
 from shellfish_core.workspace.settings import Settings, StoredSettings
 from shellfish_core.workspace.sqlite import plain_rows
 from shellfish_core.workspace.stored_cutouts import StoredCutouts
@@ -45,6 +45,13 @@ _SUMMARIES = f"""
     WHERE snapshot = ? AND listed AND problem = '' ORDER BY position"""
 _CURRENT = "FROM halos NOT INDEXED CROSS JOIN snapshots ON name = snapshot WHERE current AND listed"
 _ORDER = "ORDER BY snapshots.rowid, position"
+
+
+class Box(NamedTuple):
+    """A snapshot's cosmology, and its side in comoving Mpc/h: None if open, and NaN if unknown."""
+
+    cosmology: Cosmology
+    size: float | None
 
 
 @cache
@@ -78,6 +85,7 @@ class Workspace:
         self.database = Database(self.root / database.NAME, read_only)
         self.imports = ImportLog(self.database)
         self.settings = StoredSettings(self.database)
+        self.results = StoredResults(self.database)
         self.histories = Histories(self.database)
         self.cutouts = StoredCutouts(self.database, self.root / "cutouts")
 
@@ -124,11 +132,6 @@ class Workspace:
         with self.database.reading() as connection:
             return {HaloKey.from_row(row): row["problem"] for row in connection.execute(query)}
 
-    def results(self, params: Params, keys: Iterable[HaloKey] | None = None) -> dict[HaloKey, Row]:
-        """The stored results for `params`, of all halos or only of `keys`."""
-        with self.database.reading() as connection:
-            return read_results(connection, params, keys)
-
     def summaries(self) -> pd.DataFrame:
         """A row for each of `keys`, with its snapshot, its ID and `SUMMARY_COLUMNS`."""
         query = "SELECT name FROM snapshots WHERE current ORDER BY rowid"
@@ -144,50 +147,9 @@ class Workspace:
         table.insert(0, "snapshot", names)
         return table
 
-    def table_under(
-        self, settings: Settings, extras: Sequence[str] = (), halos: pd.DataFrame | None = None
-    ) -> pd.DataFrame:
-        """`summaries`, with each halo's result under `settings`; NaN if it has none.
-
-        `extras` are among `POPULATION_EXTRAS`. `halos` stand in for `summaries`.
-        """
-        halos = self.summaries() if halos is None else halos
-        with self.database.reading() as connection:
-            found = read_columns(connection, settings.shared, halos)
-            own = {
-                key: read_results(connection, params, [key]).get(key, {})
-                for key, params in settings.own.items()
-            }
-        names = [*result_columns(settings.shared), *extras]
-        names += (name for params in settings.own.values() for name in result_columns(params))
-        columns = {
-            name: found[name] if name in found else np.full(len(halos), nan)
-            for name in dict.fromkeys(names)
-        }
-        ids = {key.id for key in own}
-        for row in [row for row, number in enumerate(halos["id"].tolist()) if number in ids]:
-            key = HaloKey(str(halos["snapshot"].iat[row]), int(halos["id"].to_numpy()[row]))
-            if key in own:
-                for name, column in columns.items():
-                    column[row] = own[key].get(name, nan)
-        results = {
-            name: pd.Series(column, halos.index, column.dtype, copy=False)
-            for name, column in columns.items()
-        }
-        return pd.DataFrame(dict(halos.items()) | results, copy=False)
-
-    def result(self, key: HaloKey, params: Params) -> Row | None:
-        return self.results(params, [key]).get(key)
-
-    def save_result(self, key: HaloKey, params: Params, row: Row) -> None:
-        """Store a row from `result_row`, with its parameters and the algorithm's revision."""
-        self.save_results([(key, params, row)])
-
-    def save_results(self, results: Sequence[tuple[HaloKey, Params, Row]]) -> None:
-        if results:
-            with self.database.writing() as connection:
-                for result in results:
-                    save_result(connection, *result)
+    def table_under(self, settings: Settings) -> pd.DataFrame:
+        """`summaries`, with each halo's result under `settings`; NaN if it has none."""
+        return self.results.table(self.summaries(), settings)
 
     def load(self, key: HaloKey) -> Halo:
         """Read a halo. If it is damaged, say so, and have the next import cut it out again."""
@@ -195,7 +157,8 @@ class Workspace:
             halo = self.cutouts.find(key).read()
         except DamagedError as error:
             raise self.damaged(key, error) from error
-        return replace(halo, gamma=self.record(key).gamma) if isnan(halo.gamma) else halo
+        gamma = self.record(key).gamma if isnan(halo.gamma) else halo.gamma
+        return replace(halo, gamma=gamma, key=key)
 
     def damaged(self, key: HaloKey, error: DamagedError) -> DamagedError:
         """Note that a halo's particles cannot be trusted, and add the remedy to the error."""
@@ -207,15 +170,17 @@ class Workspace:
         role = "given as --history" if key.snapshot in self.histories.epochs() else "the source"
         return DamagedError(f"{str(error).rstrip('.')}. {_REMEDY} {role}.")
 
-    def cosmology(self, key: HaloKey) -> Cosmology:
-        return self.cutouts.find(key).cosmology
-
-    def box_size(self, snapshot: str) -> float | None:
-        """A snapshot's box, from its import if possible, since the cut-outs may be cleaned away."""
-        if (origin := self.imports.origins().get(snapshot)) and origin.meaning:
-            return float(json.loads(origin.meaning)["box_size"]) or None
-        halo = next(it for it, record in self.imports.halos(snapshot).items() if record.size)
-        return self.cutouts.find(HaloKey(snapshot, halo)).box_size
+    def box(self, snapshot: str) -> Box:
+        """Read a snapshot's box from its import if possible, since cut-outs may be cleaned away."""
+        if (origin := self.imports.origins(epochs=True).get(snapshot)) and origin.meaning:
+            known = json.loads(origin.meaning)
+            cosmology = Cosmology(**{name: known.get(name, nan) for name in vars(Cosmology())})
+            return Box(cosmology, float(known["box_size"]) or None)
+        for halo in self.imports.halos(snapshot):
+            with suppress(InputError):
+                cutout = self.cutouts.find(HaloKey(snapshot, halo))
+                return Box(cutout.cosmology, cutout.box_size)
+        return Box(Cosmology(), nan)
 
     def changed_sources(self) -> list[str]:
         """A sentence for each snapshot whose files have changed. Absent files are no change."""

@@ -10,14 +10,14 @@ from shellfish_core.workspace.demo import demo_workspace
 
 def test_large_fits_wait_until_tabs_let_go_of_others(tmp_path, monkeypatch):
     engine = Engine(demo_workspace(tmp_path), cache_bytes=0)
-    monkeypatch.setattr("shellfish_app.engine.engine.HELD_BYTES", 1000)
-    key = engine.key_at(len(engine.table) - 1)
+    monkeypatch.setattr("shellfish_app.engine.fitter.HELD_BYTES", 1000)
+    key = engine.halos.key_at(len(engine.halos.frame) - 1)
     small = asdict(Params(n_planes=10, n_bins=32, window=11))
     large = small | {"n_planes": 210}
-    held = engine.answer(key, small)
+    held = engine.fitter.answer(key, small)
     assert held.fit
-    assert "too many large fits" in engine.answer(key, large).error
-    assert engine.answer(key, small | {"eta": 5}).fit
+    assert "too many large fits" in engine.fitter.answer(key, large).error
+    assert engine.fitter.answer(key, small | {"eta": 5}).fit
     del held
     gc.collect()
-    assert engine.answer(key, large).fit
+    assert engine.fitter.answer(key, large).fit

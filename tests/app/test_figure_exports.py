@@ -122,7 +122,7 @@ def test_population_cards(page, tmp_path, kind, choices, source, label):
     store = SampleStore(page.state)
     view = kind(store)
     page.state.admission = Admission(small=True, slow=True, shapes=True)
-    page.state.listing.selection = frozenset(map(page.state.engine.key_at, range(3, 20)))
+    page.state.listing.selection = frozenset(map(page.state.engine.halos.key_at, range(3, 20)))
     store.colour = "m200m"
     choose(view, **choices)
     page.settle()
@@ -145,7 +145,7 @@ def test_population_cards(page, tmp_path, kind, choices, source, label):
 )
 def test_tune_cards_draw_the_trial(page, tmp_path, kind, choices, source, label):
     page.state.tab = "tune"
-    page.state.request(page.state.engine.key_at(2), seed=5, eta=8.0)
+    page.state.request(page.state.engine.halos.key_at(2), seed=5, eta=8.0)
     view = kind(page.state, StudyQueue(page.state))
     choose(view, **choices)
     page.settle()
@@ -179,7 +179,7 @@ def test_a_halos_cards_draw_the_trial_plane_and_ray(
     state = page.state
     state.tab = "profiles" if kind in (DensityView, PhaseView) else "inspect"
     view = kind(state)
-    state.request(state.engine.key_at(2))
+    state.request(state.engine.halos.key_at(2))
     page.settle()
     state.pin(True)
     state.request(eta=6.0, r_kernel=0.3)
@@ -199,7 +199,7 @@ def test_the_slices_script_has_the_originals_outline_with_its_gaps(page, simulat
     shells = simulation.fit_all()
     state.engine.original_shells = shells[["x", "y", "z", *(f"c{i}" for i in range(18))]]
     view = SliceView(state)
-    state.request(state.engine.key_at(2))
+    state.request(state.engine.halos.key_at(2))
     choose(view, original=True, neighbours=True)
     page.settle()
     assert np.isnan(view._recipe().options["original"]).any()
@@ -208,8 +208,8 @@ def test_the_slices_script_has_the_originals_outline_with_its_gaps(page, simulat
 
 def test_trajectories_are_drawn_from_the_stored_tracks(page, tmp_path):
     state = page.state
-    key = state.engine.key_at(4)
-    halo = state.engine.halo(key)
+    key = state.engine.halos.key_at(4)
+    halo = state.engine.store.halo(key)
     offsets = np.array([scale * halo.offsets[::5] for scale in (1.3, 1, 0.7)])
     tracks = Tracks(
         ids=np.arange(offsets.shape[1]),
@@ -230,9 +230,9 @@ def test_trajectories_are_drawn_from_the_stored_tracks(page, tmp_path):
 
 def test_the_steepening_card_draws_the_marks(page, tmp_path):
     state = page.state
-    state.request(state.engine.key_at(2))
+    state.request(state.engine.halos.key_at(2))
     page.settle()
-    state.engine.edit(state.key, lambda store: store.mark(state.key, 1.1, 1.4))
+    state.engine.saved.edit(state.key, lambda store: store.mark(state.key, 1.1, 1.4))
     view = MarksView(state)
     view.display(state.key, radial_profiles(state.fit.halo))
     figure = exported(view, tmp_path)

@@ -47,7 +47,7 @@ def test_a_link_holds_the_list_and_the_gallery(engine):
     )
     state, notice = follow(engine, query)
     assert (links.write_query(state), notice) == (query, "")
-    assert engine.table.id[state.listing.rows].tolist() == [13, 4, 6, 2]
+    assert engine.halos.frame.id[state.listing.rows].tolist() == [13, 4, 6, 2]
 
 
 def test_a_link_holds_the_halos_that_population_uses(engine):
@@ -58,7 +58,7 @@ def test_a_link_holds_the_halos_that_population_uses(engine):
 
 
 def test_the_list_starts_with_the_heaviest(engine):
-    masses = engine.table.m200m
+    masses = engine.halos.frame.m200m
     assert masses[follow(engine, "")[0].listing.rows].tolist() == sorted(masses, reverse=True)
 
 
@@ -84,5 +84,5 @@ def test_the_command_gives_the_same_shell(engine, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     program, *arguments = shlex.split(links.fit_command(state))
     assert (program, CliRunner().invoke(app, arguments).exit_code) == ("shellfish", 0)
-    shown = engine.answer(state.key, state.param_values).fit.r_sp
+    shown = engine.fitter.answer(state.key, state.param_values).fit.r_sp
     assert pd.read_csv("halo-16.csv").r_sp.tolist() == pytest.approx([shown], rel=1e-6)

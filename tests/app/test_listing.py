@@ -59,7 +59,7 @@ def act(view, action, value):
 
 
 def test_only_the_rows_in_sight_are_sent_sorted_and_filtered(state):
-    view, table = HaloList(state), state.engine.table
+    view, table = HaloList(state), state.engine.halos.frame
     act(view, "sort", "m200m")
     act(view, "filter", {"limits": {"gamma": [0.5, None], "m200m": [None, 1e14]}, "flags": ""})
     act(view, "scroll", [9000, 9020])
@@ -77,7 +77,7 @@ def test_only_the_rows_in_sight_are_sent_sorted_and_filtered(state):
 @pytest.mark.parametrize("descending", [False, True])
 def test_missing_values_come_last(state, descending):
     state.listing.param.update(sort="gamma", descending=descending)
-    missing = state.engine.table.gamma.isna().to_numpy()
+    missing = state.engine.halos.frame.gamma.isna().to_numpy()
     assert missing[state.listing.rows[-missing.sum() :]].all()
 
 

@@ -50,8 +50,10 @@ def test_before_any_fit_the_screen_is_empty_and_says_so(engine, caplog):
 
 def test_a_halo_with_its_own_settings_is_marked(engine):
     fitted = {"r_sp": 1.0, "status": "ok", "gamma": 2.0, "suspicion": 0.9}
-    fitted["profiles"] = packed_profiles(engine.halo(engine.key_at(1)))
-    engine.halos = HaloTable(engine.table.iloc[:2].assign(**fitted, own_settings=[True, False]))
+    fitted["profiles"] = packed_profiles(engine.store.halo(engine.halos.key_at(1)))
+    engine.halos = HaloTable(
+        engine.halos.frame.iloc[:2].assign(**fitted, own_settings=[True, False])
+    )
     drawn = open_screen(engine)[1].select_one({"name": "relation.halos"}).data
     assert drawn["marker"] == ["diamond", "circle"]
     assert ["suspect, own settings" in label for label in drawn["label"]] == [True, False]
@@ -60,9 +62,9 @@ def test_a_halo_with_its_own_settings_is_marked(engine):
 def test_a_large_run_is_thinned_but_a_lasso_takes_every_halo(engine, caplog):
     rng = np.random.default_rng(0)
     gamma, ratio = rng.uniform(0.5, 6, COUNT), rng.uniform(1, 1.5, COUNT)
-    table = engine.table.iloc[np.ones(COUNT, int)]
+    table = engine.halos.frame.iloc[np.ones(COUNT, int)]
     ids = np.concatenate([[2], 2**60 + np.arange(COUNT - 1)])
-    profiles = packed_profiles(engine.halo(engine.key_at(1)))
+    profiles = packed_profiles(engine.store.halo(engine.halos.key_at(1)))
     engine.halos = HaloTable(
         table.assign(id=ids, gamma=gamma, r200m=1.0, r_sp=ratio, status="ok", profiles=profiles)
     )

@@ -103,10 +103,10 @@ def check(user):
     assert state.trial == (on_view != user.saved(key))
     assert user.buttons.shown["verdict"] == user.words.get((key, on_view), "")
 
-    saved = {it: engine.fit(it, user.saved(it)) for it in KEYS}
-    engine.result_writes.wait()
+    saved = {it: engine.fitter.fit(it, user.saved(it)) for it in KEYS}
+    engine.saved.result_writes.wait()
     rows = list(csv.DictReader(StringIO(export_catalog(engine, state.outbox)[0])))
-    for it, row, listed in zip(KEYS, rows, engine.table.to_dict("records"), strict=True):
+    for it, row, listed in zip(KEYS, rows, engine.halos.frame.to_dict("records"), strict=True):
         word, size = user.words.get((it, user.saved(it)), ""), saved[it].unit_shell.r_sp
         assert (float(row["r_sp"]), listed[RATIO]) == pytest.approx((size, size))
         assert row["verdict"] == word or (not word and "out of date" in row["verdict"])

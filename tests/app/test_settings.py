@@ -49,24 +49,24 @@ def test_applied_settings_refit_the_table_and_outlast_the_server(workspace):
     engine.set_params(None, SHARED)
     engine.set_params(KEYS[1], OWN)
     deadline = time.monotonic() + 60
-    while engine.table["status"].isna().any():
+    while engine.halos.frame["status"].isna().any():
         assert time.monotonic() < deadline
         time.sleep(0.05)
     engine.close()
     expected = pytest.approx(radii(workspace, SHARED, OWN))
-    assert engine.table["r_sp"].tolist() == expected
+    assert engine.halos.frame["r_sp"].tolist() == expected
     assert Engine(Workspace(workspace.root)).table["r_sp"].tolist() == expected
 
 
 def test_applying_settings_scores_the_halos_already_fitted_with_them(workspace):
     engine = Engine(workspace)
-    fit = engine.fit(KEYS[0], SHARED)
-    engine.fit(KEYS[1], OWN)
+    fit = engine.fitter.fit(KEYS[0], SHARED)
+    engine.fitter.fit(KEYS[1], OWN)
     engine.set_params(None, SHARED)
     engine.halos.flush()
     engine.close()
-    assert engine.table["r_sp"][0] == pytest.approx(fit.r_sp)
-    assert engine.table["suspicion"].notna().tolist() == [True, False]
+    assert engine.halos.frame["r_sp"][0] == pytest.approx(fit.r_sp)
+    assert engine.halos.frame["suspicion"].notna().tolist() == [True, False]
 
 
 def test_a_trial_stays_with_its_halo_unless_it_is_carried_outside_review(workspace):

@@ -150,7 +150,7 @@ def test_an_unreadable_halo_is_reported_as_text(tab):
 
 def test_a_first_start_says_that_it_is_compiling(tab):
     status = SummaryView(tab.state).__panel__()[0][0]
-    tab.state.engine.compiling = True
+    tab.state.engine.fitter.compiling = True
     tab.state.request(eta=5)
     assert "Compiling" in status.html
     tab.settle()
@@ -216,7 +216,7 @@ def test_the_next_halo_is_fitted_ahead(tab, monkeypatch):
     tab.state.request(eta=6)
     tab.settle()
     engine = tab.state.engine
-    wait_until(lambda: engine.cache.get((engine.halo(SECOND), Params(eta=6, **QUICK))))
+    wait_until(lambda: engine.cache.get((engine.store.halo(SECOND), Params(eta=6, **QUICK))))
     monkeypatch.setattr("shellfish_app.engine.engine.fit_halo", None)
     tab.state.request(SECOND)
     assert tab.settle().key == SECOND
@@ -225,14 +225,14 @@ def test_the_next_halo_is_fitted_ahead(tab, monkeypatch):
 def test_the_background_fitter_fills_in_default_fits_and_passes_over_unreadable_halos(tab):
     engine, late = tab.state.engine, HaloKey("late", 0)
     engine.halos.flush()
-    assert engine.table[RATIO].isna().all()
+    assert engine.halos.frame[RATIO].isna().all()
     BackgroundFitter(engine).start()
     engine.halos.update({late: {"r200m": 1.0, "n200m": 60_000}})
-    wait_until(lambda: engine.table[RATIO].count() == 3)
-    assert engine.table[RATIO].tolist() == pytest.approx(
+    wait_until(lambda: engine.halos.frame[RATIO].count() == 3)
+    assert engine.halos.frame[RATIO].tolist() == pytest.approx(
         [1.2, 1.5, float("nan"), 1.2], rel=0.1, nan_ok=True
     )
-    assert "cut short" in engine.table["status"][2]
+    assert "cut short" in engine.halos.frame["status"][2]
     while not tab.callbacks.empty():
         tab.step()
     assert tab.state.listing.keys()[-1] == late

@@ -115,7 +115,7 @@ def test_an_epoch_is_judged_and_repaired_without_counting_as_a_halo(engine):
     tab.settle()
     assert list(timeline.table.r_sp == before.r_sp) == [True, False, True, True]
     assert timeline.table.r_sp[1] == state.fit.r_sp
-    assert (timeline.table.verdict[1], list(engine.settings.own)) == ("good", [state.key])
+    assert (timeline.table.verdict[1], list(engine.saved.settings.own)) == ("good", [state.key])
     state.undo()
     tab.settle()
     assert list(timeline.table.r_sp) == list(before.r_sp)
@@ -219,7 +219,7 @@ def test_following_behind_an_open_page_brings_gamma_its_flag_and_the_history(ser
     go.set()
     assert report._followed.wait(180)
     tab.settle()
-    gammas = dict(zip(engine.table["id"], engine.table["gamma"], strict=True))
+    gammas = dict(zip(engine.halos.frame["id"], engine.halos.frame["gamma"], strict=True))
     assert gammas == pytest.approx(GAMMAS, abs=0.15)
     assert tab.state.result.halo.gamma == gammas[8]
     assert "low_gamma" in engine.halos.cells(tab.state.key)["flags"]

@@ -59,7 +59,7 @@ def locked(engine):
 
 def judge(engine, outbox, key, word):
     change = partial(Verdicts.judge, key=key, verdict=Verdict(word, QUICK))
-    outbox.add(word, partial(engine.reviews.edit, key, change))
+    outbox.add(word, partial(engine.saved.reviews.edit, key, change))
 
 
 def stored(engine):
@@ -67,14 +67,14 @@ def stored(engine):
 
 
 def test_a_locked_database_holds_up_no_other_tabs_fit(engine):
-    engine.halo(KEYS[0])
+    engine.store.halo(KEYS[0])
     outbox = Outbox(engine.writes, at_once)
     with locked(engine):
         judge(engine, outbox, KEYS[0], "good")
-        readers = [engine.pool.submit(engine.halo, KEYS[1]) for _ in range(CONCURRENT_JOBS)]
-        assert engine.pool.submit(engine.fit, KEYS[0], QUICK).result(PATIENCE).r_sp > 0
+        readers = [engine.pool.submit(engine.store.halo, KEYS[1]) for _ in range(CONCURRENT_JOBS)]
+        assert engine.pool.submit(engine.fitter.fit, KEYS[0], QUICK).result(PATIENCE).r_sp > 0
         assert outbox.busy
-        assert engine.reviews[KEYS[0]].word == ""
+        assert engine.saved.reviews[KEYS[0]].word == ""
     assert engine.writes.wait(PATIENCE)
     assert all(reader.result(PATIENCE).n200m for reader in readers)
     assert stored(engine) == ["good", "", ""]
@@ -139,10 +139,10 @@ def test_a_verdict_looks_at_no_other_halo(engine):
 
 
 def test_a_fit_past_its_limit_is_stopped_and_not_held_against_the_halo(engine):
-    engine.fit_seconds = 1e-9
+    engine.fitter.seconds = 1e-9
     with pytest.raises(TimeLimitError, match="--fit-time-limit"):
-        engine.fit(KEYS[0], QUICK)
-    assert "time limit" in engine.answer(KEYS[0], asdict(QUICK)).error
+        engine.fitter.fit(KEYS[0], QUICK)
+    assert "time limit" in engine.fitter.answer(KEYS[0], asdict(QUICK)).error
     fitter = BackgroundFitter(engine)
     fitter.start()
     for _ in range(20 * PATIENCE):
@@ -152,8 +152,8 @@ def test_a_fit_past_its_limit_is_stopped_and_not_held_against_the_halo(engine):
     assert "halo 0 and 2 more. The fit was stopped" in fitter.warnings[0]
     engine.writes.wait()
     assert [engine.workspace.result(key, QUICK) for key in KEYS] == [None] * 3
-    engine.fit_seconds = 0
-    assert engine.fit(KEYS[0], QUICK).r_sp > 0
+    engine.fitter.seconds = 0
+    assert engine.fitter.fit(KEYS[0], QUICK).r_sp > 0
 
 
 def test_a_cancelled_fit_is_not_blamed_on_the_limit():
@@ -178,7 +178,7 @@ def test_a_catalog_says_what_it_lacks(engine):
 
     outbox = Outbox(engine.writes, at_once)
     for key in KEYS:
-        engine.fit(key, QUICK)
+        engine.fitter.fit(key, QUICK)
     judge(engine, outbox, KEYS[1], "good")
     assert export() == ([("ok", ""), ("ok", "good"), ("ok", "")], [])
 
@@ -187,7 +187,7 @@ def test_a_catalog_says_what_it_lacks(engine):
     engine.unread = False
 
     engine.set_params(None, other := Params(n_planes=10, n_los=64))
-    engine.fit(KEYS[2], other)
+    engine.fitter.fit(KEYS[2], other)
     rows, gaps = export()
     assert [status for status, _ in rows] == ["not fitted yet", "not fitted yet", "ok"]
     assert gaps == ["2 of 3 halos are not fitted yet."]

@@ -201,7 +201,7 @@ def test_serve_is_the_default_command(shellfish, monkeypatch, command, expected)
         return open_endpoint(address, 0, **options)
 
     def record(server, engine, loading):
-        calls.extend([opened.wait(30 * expected[-1]), len(engine.table)])
+        calls.extend([opened.wait(30 * expected[-1]), len(engine.halos.frame)])
 
     monkeypatch.setattr("webbrowser.open", lambda _: opened.set())
     monkeypatch.setattr(sys.modules["shellfish_app.cli.serve"], "open_endpoint", open_any_port)

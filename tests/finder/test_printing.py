@@ -8,7 +8,7 @@ from shellfish_core.finder import warm_up
 def test_a_fit_shows_its_numbers_and_unusual_settings():
     fit = warm_up()
     for text in (str(fit), fit._repr_html_()):
-        assert f"{fit.r_sp:.4g} ± {fit.r_sp_err:.2g}" in text
+        assert f"{fit.r_sp:.4g} ± {fit.r_sp_err_total:.2g}" in text
         assert "n_planes=8" in text
         assert "seed" not in text
 

@@ -16,12 +16,12 @@ from shellfish_app.plots.style import Figure, literal
 from shellfish_core.analysis.halo.sections import BOX_PLANES, PRINCIPAL_PLANES, PlaneName
 from shellfish_core.analysis.population.admission import for_shapes
 from shellfish_core.analysis.quality.assessment import FLAG_LABELS
-from shellfish_core.analysis.rows import OK, Row
+from shellfish_core.analysis.results import OK, fit_cutout
+from shellfish_core.analysis.rows import Row
 from shellfish_core.errors import InputError
 from shellfish_core.interface.options import as_flags
 from shellfish_core.params import PAPER_PARTICLES
 from shellfish_core.pipeline.report import Report
-from shellfish_core.pipeline.running.batch import fit_cutout
 from shellfish_core.simulation import Simulation
 from shellfish_core.workspace.keys import HaloKey
 from shellfish_core.workspace.track_files import load_tracks
@@ -159,7 +159,7 @@ class Drawing:
             return plots.trajectories(fit, stored.tracks, plane, **look)
         if view == "map":
             return plots.parameter_map(fit).opts(backend="matplotlib", title=literal(title))
-        cosmology = store.cosmology(key)
+        cosmology = fit.halo.cosmology
         views = {
             "overview": partial(plots.overview, fit, plane, self.ray, cosmology=cosmology),
             "slice": partial(plots.density_slice, fit, plane, colorbar=colorbar),

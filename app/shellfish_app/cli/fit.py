@@ -1,9 +1,8 @@
 """`shellfish fit`."""
 
 import shlex
-from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Context, Option
 
@@ -17,9 +16,7 @@ from shellfish_app.cli.flags import (
     with_flags,
 )
 from shellfish_app.cli.process import collector_paused
-
-if TYPE_CHECKING:
-    from shellfish_core.workspace.settings import Settings
+from shellfish_core.interface.options import flag
 
 
 @with_flags(FIT_PANELS)
@@ -38,7 +35,7 @@ def fit(
     """Fit each halo's shell, and write a catalog of them. A stopped run resumes."""
     with collector_paused():
         from shellfish_core.analysis.quality.suspicion import SUSPECT
-        from shellfish_core.analysis.rows import OK
+        from shellfish_core.analysis.results import OK
         from shellfish_core.finder.startup import COMPILING, is_compiled
         from shellfish_core.pipeline.compiling import compile_aside
         from shellfish_core.pipeline.console import console_report
@@ -80,22 +77,12 @@ def fit(
     shells = f"{len(scores):,} {'shell' if len(scores) == 1 else 'shells'}"
     report.note(
         f"{suspect:,} of {shells} {'is' if 1 in {suspect, len(scores)} else 'are'} suspect "
-        f"(suspicion {SUSPECT} or more).{_other_settings(chosen, store.settings.load())} "
+        f"(suspicion {SUSPECT} or more). "
         "To look at the shells, run this and open Review:"
     )
     named = [str(store.root)] if source or workspace else []
+    given = {"settings": settings} | {name: options.get(name) for name in vars(chosen.shared)}
+    named += [
+        word for name, it in given.items() if it is not None for word in (flag(name), str(it))
+    ]
     report.note(f"  {shlex.join(['shellfish', 'serve', *named])}")
-
-
-def _other_settings(used: "Settings", saved: "Settings") -> str:
-    """Say how to see this run's shells, since the app opens with the workspace's settings."""
-    usual = asdict(saved.shared)
-    changes = [f"{name} = {it}" for name, it in asdict(used.shared).items() if it != usual[name]]
-    text = ""
-    if changes:
-        text = (
-            f' The app opens with other settings: set {", ".join(changes)} and press "Use for all".'
-        )
-    if used.own != saved.own:
-        text += " Single halos have other settings in the app than in this run."
-    return text

@@ -55,7 +55,8 @@ SOURCE_PANELS = {
     SnapshotOptions: "Reading the snapshot",
     CatalogOptions: "Reading the catalog",
 }
-FIT_PANELS = {OutputOptions: "Other outputs", **SOURCE_PANELS, Params: "Finder parameters"}
+SERVE_PANELS = {**SOURCE_PANELS, Params: "Finder parameters"}
+FIT_PANELS = {OutputOptions: "Other outputs", **SERVE_PANELS}
 _METAVARS = {int: "N", float: "X", str: "TEXT"}
 
 

@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Context, Option, echo
 
 from shellfish_app.cli.flags import (
-    SOURCE_PANELS,
+    SERVE_PANELS,
     HistoryFlag,
+    SettingsFlag,
     SourceArgument,
     WorkspaceFlag,
     typed,
@@ -36,7 +37,7 @@ _PASSWORD_VARIABLE = "SHELLFISH_PASSWORD"
 _LAST_WORD = 0.6
 
 
-@with_flags(SOURCE_PANELS)
+@with_flags(SERVE_PANELS)
 def serve(
     context: Context,
     source: SourceArgument = None,
@@ -53,6 +54,7 @@ def serve(
         ),
     ] = None,
     history: HistoryFlag = None,
+    settings: SettingsFlag = None,
     port: Annotated[
         int, Option(metavar="N", min=0, max=65535, help="Port to listen on; 0 takes a free one.")
     ] = 5006,
@@ -97,7 +99,7 @@ def serve(
                 _invite(endpoint, open_browser=not no_browser)
             with collector_paused():
                 options = typed(context, flags) | {"workspace": workspace, "track": track}
-                options["history"] = history
+                options |= {"history": history, "settings": settings}
                 engine, loading = _start_loading(source, shells, options, fit_time_limit)
                 server.lobby.progress = start.loading = loading
                 if not at_once:
@@ -151,17 +153,26 @@ def _start_loading(
 
     from shellfish_app.engine import Engine
     from shellfish_app.engine.loading import Loading
+    from shellfish_app.engine.saved import REPAIRS_STAY
 
     opened = simulation.workspace
     named = [str(opened.root)] if source or options["workspace"] else []
+    chosen = simulation.chosen
     engine = Engine(
-        opened, source=named, original_shells=original_shells, wait=True, fit_seconds=fit_seconds
+        opened,
+        source=named,
+        original_shells=original_shells,
+        wait=True,
+        fit_seconds=fit_seconds,
+        common=chosen.shared if chosen else None,
     )
     loading = Loading(engine)
+    if chosen and chosen.own != engine.saved.settings.own:
+        loading.warn(REPAIRS_STAY)
     # Until the server wakes it, work would only slow the imports and the first page, by the GIL.
     engine.pool.awake.clear()
-    engine.warm_up()
-    if engine.compiling:
+    engine.fitter.warm_up()
+    if engine.fitter.compiling:
         loading.note(COMPILING)
     loading.begin(simulation)
     return engine, loading

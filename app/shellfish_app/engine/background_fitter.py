@@ -9,10 +9,9 @@ import pandas as pd
 
 from shellfish_app.engine.engine import Engine
 from shellfish_app.engine.pool import IdleTask
-from shellfish_app.engine.time_limit import TimeLimit, TimeLimitError
-from shellfish_core.analysis.quality.input_checks import check_input
+from shellfish_app.engine.time_limit import TimeLimitError
+from shellfish_core.analysis.results import HaloResult
 from shellfish_core.errors import InputError
-from shellfish_core.finder import fit_halo
 from shellfish_core.numerics.parallel import available_cores
 from shellfish_core.workspace.keys import HaloKey
 
@@ -24,7 +23,7 @@ class BackgroundFitter:
         self._engine = engine
         self._next_row = 0
         self._rows_queued = 0
-        self._settings = engine.settings
+        self._settings = engine.saved.settings
         self._too_slow: list[tuple[HaloKey, str]] = []
 
     @property
@@ -42,7 +41,7 @@ class BackgroundFitter:
             key, cause = slow[0]
             others = f" and {len(slow) - 1:,} more" if len(slow) > 1 else ""
             texts.append(f"Not fitted in the background: halo {key.id}{others}. {cause}")
-        if problem := self._engine.result_problem:
+        if problem := self._engine.saved.result_problem:
             texts.append(f"Some fits were not stored, and will be made again next time. {problem}")
         return texts
 
@@ -53,20 +52,20 @@ class BackgroundFitter:
             self._queue()
 
     def _queue(self) -> None:
-        if self._settings is not self._engine.settings:
-            self._settings, self._rows_queued = self._engine.settings, 0
+        if self._settings is not self._engine.saved.settings:
+            self._settings, self._rows_queued = self._engine.saved.settings, 0
             self._next_row, self._too_slow = 0, []
-        if (rows := len(self._engine.table)) > self._rows_queued:
+        if (rows := len(self._engine.halos.frame)) > self._rows_queued:
             self._rows_queued = rows
             self._engine.pool.set_idle_tasks(self, self._tasks(), last=True)
 
     def _tasks(self) -> Iterator[IdleTask]:
         engine, settings = self._engine, self._settings
-        while (start := self._next_row) < len(table := engine.table):
+        while (start := self._next_row) < len(table := engine.halos.frame):
             for row in (start + np.flatnonzero(table["status"].iloc[start:].isna())).tolist():
                 # A tab may have fitted it meanwhile.
-                if pd.isna(engine.table["status"].iat[row]):
-                    yield partial(self._fit, engine.key_at(row))
+                if pd.isna(engine.halos.frame["status"].iat[row]):
+                    yield partial(self._fit, engine.halos.key_at(row))
                 if settings is not self._settings:
                     return
                 self._next_row = row + 1
@@ -75,21 +74,14 @@ class BackgroundFitter:
             self._next_row = len(table)
 
     def _fit(self, key: HaloKey, cancel: Event) -> None:
-        # These fits stay out of the cache, where they would displace those that users look at.
         engine = self._engine
-        threads, params = max(available_cores() // 2, 1), engine.params_for(key)
-        halo = None
+        params = engine.saved.params_for(key)
         try:
-            halo = engine.workspace.load(key)
-            check_input(halo)
-            with TimeLimit(engine.fit_seconds, cancel) as stop:
-                fit = fit_halo(halo, params, threads, cancel=stop)
+            engine.fitter.fill_row(key, params, cancel, max(available_cores() // 2, 1))
         except TimeLimitError as error:
             self._too_slow.append((key, str(error)))
         except InputError as error:
-            # A disk that could not be read this time says nothing of the halo.
-            engine.record(key, params, error, store=halo is not None, awaited=False)
-        else:
-            engine.record(key, params, fit, awaited=False)
-        # Or a locked database would gather a write for every halo.
-        engine.result_writes.wait()
+            failure = HaloResult.failure(error, engine.halos.cells(key))
+            engine.saved.record(key, params, failure, awaited=False)
+        # Without this wait, a write for every halo would pile up behind a locked database.
+        engine.saved.result_writes.wait()

@@ -3,8 +3,6 @@
 from shellfish_app.engine.engine import Engine
 from shellfish_app.engine.writes import Outbox
 from shellfish_core.analysis.population.admission import NOT_FITTED
-from shellfish_core.io.tables import csv_text
-from shellfish_core.pipeline.export.catalog import catalog_rows
 
 
 def export_catalog(engine: Engine, outbox: Outbox) -> tuple[str, list[str]]:
@@ -12,21 +10,11 @@ def export_catalog(engine: Engine, outbox: Outbox) -> tuple[str, list[str]]:
     outbox.wait()
     # Read first, since the import may end while the rows are being laid out.
     unread = engine.unread
-    table, settings = engine.table_and_settings()
+    table, settings = engine.saved.table_and_settings()
     gaps = describe_gaps(int(table["status"].isna().sum()), len(table), unread)
     if outbox.problem:
         gaps.append("Some verdicts or notes are not saved.")
-    status = table["status"].astype(object).fillna(NOT_FITTED)
-    table = table.assign(status=status)
-    names, columns = list(table), (column.tolist() for _, column in table.items())
-    results = {
-        engine.key_at(number): dict(zip(names, cells, strict=True))
-        for number, cells in enumerate(zip(*columns, strict=True))
-    }
-    # The table is in the order in which the halos were read, and a catalog in that of its source.
-    listed = engine.workspace.keys()
-    results = {key: results[key] for key in listed if key in results} | results
-    return csv_text(catalog_rows(engine.workspace.database, results, settings)), gaps
+    return engine.saved.catalog_csv(table, settings), gaps
 
 
 def describe_gaps(unfitted: int, total: int, unread: bool) -> list[str]:

@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from shellfish_core.analysis.rows import POPULATION_EXTRAS, Row, result_columns, with_gamma
+from shellfish_core.analysis.results import HaloResult
+from shellfish_core.analysis.rows import flags_at, result_columns, result_row
 from shellfish_core.params import Params
 from shellfish_core.workspace.keys import HaloKey
 
@@ -36,11 +37,13 @@ def with_ratio(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(**{RATIO: table["r_sp"] / table["r200m"]})
 
 
-def result_cells(row: Row, params: Params) -> dict[str, Any]:
-    """The cells of the table that a result fills. With no result, they are empty."""
-    names = (*result_columns(params), *POPULATION_EXTRAS)
-    ratio = float(row.get("r_sp", nan)) / float(row.get("r200m", nan))
-    return {name: row.get(name, nan) for name in names} | {RATIO: ratio}
+def result_cells(
+    summary: Mapping[str, float], result: HaloResult | None, params: Params
+) -> dict[str, Any]:
+    """The cells of the table that a halo's result fills. With no result, they are empty."""
+    row = result_row(0, summary, result) if result else {}
+    ratio = result.r_sp / summary["r200m"] if result else nan
+    return {name: row.get(name, nan) for name in result_columns(params)} | {RATIO: ratio}
 
 
 def _with_cells(column: NDArray[Any], cells: Mapping[int, Any]) -> NDArray[Any]:
@@ -194,9 +197,8 @@ class HaloTable:
         changes: dict[HaloKey, Mapping[str, Any]] = {}
         for key, cells in known:
             if not same_gamma(cells["gamma"], gamma := gammas.get(key, cells["gamma"])):
-                flags = cells["flags"]
-                fitted = isinstance(flags, str)
-                changes[key] = with_gamma({"flags": flags}, gamma) if fitted else {"gamma": gamma}
+                flags = flags_at(it, gamma) if isinstance(it := cells["flags"], str) else it
+                changes[key] = {"gamma": gamma, "flags": flags}
         self.update(changes)
         self.flush()
 

@@ -1,20 +1,20 @@
 """The halos' histories. An epoch joins the table of halos only when its history is opened."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from math import nan
 
 import pandas as pd
 
 from shellfish_app.engine.halo_table import HaloTable
+from shellfish_app.engine.pool import YieldingPool
+from shellfish_app.engine.saved import SavedShells
 from shellfish_core.analysis.history.evolution import with_growth_terms
 from shellfish_core.analysis.population.admission import NOT_FITTED
-from shellfish_core.analysis.rows import Row, catalog_row
+from shellfish_core.analysis.rows import TOTAL_ERRORS, Row, leading_columns
 from shellfish_core.cosmology import Cosmology
-from shellfish_core.errors import InputError
 from shellfish_core.io.tables import csv_text
 from shellfish_core.pipeline.export.history import flagged_rows, history_table
-from shellfish_core.workspace.histories import Histories as StoredHistories
 from shellfish_core.workspace.histories import Link
 from shellfish_core.workspace.imports import HaloRecord
 from shellfish_core.workspace.keys import HaloKey
@@ -44,8 +44,7 @@ class History:
         """Lay out `rows` as `plots.history` takes them. A verdict that is out of date is none."""
         widest = max(map(settings.params_for, rows), key=lambda params: params.order)
         table = pd.DataFrame(
-            catalog_row(row, widest)
-            | {name: row.get(name, nan) for name in ("r_sp_err_total", "m_sp_err_total")}
+            {name: row.get(name, nan) for name in (*leading_columns(widest), *TOTAL_ERRORS)}
             | {
                 "snapshot": key.snapshot,
                 "verdict": "" if row.get("verdict_stale") else row.get("verdict", ""),
@@ -56,39 +55,34 @@ class History:
         )
         return with_growth_terms(table, self.cosmology)
 
-    def csv(self, workspace: Workspace, rows: Mapping[HaloKey, Row], settings: Settings) -> str:
-        """Write the table of --history-out."""
-        return csv_text(history_table(workspace.database, [self.links], rows, settings))
-
 
 class Histories:
-    """Reads histories, and hands their epochs to `admit`. `open` and `roots` use the disk.
+    """Reads histories, and adds their epochs to the table of halos.
 
     `version` counts the runs of --history that have ended, and `problem` tells why one failed.
     """
 
-    def __init__(self, workspace: Workspace, admit: Callable[[History], None]) -> None:
-        self._workspace, self._admit = workspace, admit
+    def __init__(self, workspace: Workspace, pool: YieldingPool, saved: SavedShells) -> None:
+        self._workspace, self._aside, self._saved = workspace, pool.aside, saved
         self.following, self.problem, self.version = False, "", 0
         # The snapshots of epochs, each with that of its roots.
-        self.snapshots = StoredHistories(workspace.database).epochs()
+        self.snapshots = workspace.histories.epochs()
         self._roots: dict[int, list[HaloKey]] = {}
 
     def open(self, key: HaloKey) -> History:
         """Give the history that a halo is the root or an epoch of."""
         workspace = self._workspace
-        root = workspace.histories.root_of(key)
-        if not (links := workspace.histories.of(root)):
-            return History(root, [], {})
-        try:
-            cosmology = workspace.cosmology(root)
-        except InputError:
-            cosmology = Cosmology()
-        history = History(
-            root, links, {it.key: workspace.record(it.key) for it in links}, cosmology
-        )
-        self._admit(history)
-        return history
+        with self._aside():
+            root = workspace.histories.root_of(key)
+            if not (links := workspace.histories.of(root)):
+                return History(root, [], {})
+            records = workspace.records_of(link.key for link in links)
+            self._saved.add_epochs(root, records)
+            return History(root, links, records, workspace.box(root.snapshot).cosmology)
+
+    def csv(self, history: History, rows: Mapping[HaloKey, Row], settings: Settings) -> str:
+        """Write the table of --history-out."""
+        return csv_text(history_table(self._workspace, [history.links], rows, settings))
 
     def note_followed(self) -> None:
         self.snapshots = self._workspace.histories.epochs()
@@ -98,6 +92,7 @@ class Histories:
         """List the halos that have a history."""
         version = self.version
         if (roots := self._roots.get(version)) is None:
-            roots = self._workspace.histories.roots()
+            with self._aside():
+                roots = self._workspace.histories.roots()
             self._roots = {version: roots}
         return roots

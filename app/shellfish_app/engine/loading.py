@@ -11,6 +11,7 @@ from shellfish_core.errors import Cancelled, InputError
 from shellfish_core.pipeline.report import Report
 from shellfish_core.simulation import Simulation
 from shellfish_core.workspace.keys import HaloKey
+from shellfish_core.workspace.workspace import Workspace
 
 # Input found unusable within this many seconds, or before there is a halo to show, ends the
 # command. After that the page says so.
@@ -31,7 +32,7 @@ class Loading(Report):
     def begin(self, simulation: Simulation) -> None:
         """Start to read, on another thread."""
         self.stage = "Reading the headers and the catalog" if simulation.source else ""
-        self._engine.tracking, self._engine.unread = bool(simulation.tracked), True
+        self._engine.store.tracking, self._engine.unread = bool(simulation.tracked), True
         self._engine.histories.following = bool(simulation.epochs)
         self._deadline, self._with_epochs = monotonic() + _PATIENCE, bool(simulation.epochs)
         Thread(target=self._load, args=(simulation,), daemon=True).start()
@@ -39,7 +40,7 @@ class Loading(Report):
     def wait(self) -> None:
         """Return once all is read or, if that takes more than a moment, once there is a halo."""
         self._settled.wait(self._deadline - monotonic())
-        while self._engine.table.empty and not self._settled.wait(0.1):
+        while self._engine.halos.frame.empty and not self._settled.wait(0.1):
             pass
         if self._with_epochs and not self.error:
             self._followed.wait(self._deadline - monotonic())
@@ -67,21 +68,21 @@ class Loading(Report):
 
     def added(self, key: HaloKey, summary: Mapping[str, float]) -> None:
         # Only now is it known which of the workspace's snapshots this import replaces.
-        if self._engine.table.empty:
-            self._engine.read_table()
+        if self._engine.halos.frame.empty:
+            self._engine.saved.read_table()
         self._engine.halos.update({key: summary})
 
     def _load(self, simulation: Simulation) -> None:
         try:
             simulation.read(self, self._cancel)
-            self._finish()
+            self._finish(simulation.workspace)
             self._follow(simulation)
         except Cancelled:
             pass
         except Exception as error:
             self.error = explain(error)
         finally:
-            self.stage, self._engine.tracking = "", False
+            self.stage, self._engine.store.tracking = "", False
             self._engine.histories.following = False
             self._settled.set()
             self._followed.set()
@@ -99,7 +100,7 @@ class Loading(Report):
             problem = explain(error)
         if simulation.epochs:
             self._engine.histories.problem = problem
-            self._engine.take_histories()
+            self._take_gammas(simulation.workspace)
         self._followed.set()
         if problem:
             # If it ends the command, it is not said twice.
@@ -107,11 +108,21 @@ class Loading(Report):
             if not self._cancel.is_set():
                 self.warn(f"The {wanted} are incomplete. {problem}")
 
-    def _finish(self) -> None:
-        if self._engine.table.empty:
-            self._engine.read_table()
-        problems = [f"Halo {key.id}: {it}" for key, it in self._engine.workspace.problems().items()]
-        if self._engine.table.empty:
+    def _take_gammas(self, workspace: Workspace) -> None:
+        """Take up the Γ that following the halos has given them, and tell every tab."""
+        engine = self._engine
+        records = workspace.records() | workspace.records_of(engine.halos.epochs)
+        gammas = {key: record.gamma for key, record in records.items()}
+        engine.store.forget_outdated(gammas)
+        engine.saved.set_gammas(gammas)
+        engine.histories.note_followed()
+        engine.halos.notify()
+
+    def _finish(self, workspace: Workspace) -> None:
+        if self._engine.halos.frame.empty:
+            self._engine.saved.read_table()
+        problems = [f"Halo {key.id}: {it}" for key, it in workspace.problems().items()]
+        if self._engine.halos.frame.empty:
             raise InputError(" ".join(["There are no halos to show.", *problems[:1]]))
         if problems:
             self.warn(f"{len(problems):,} halos could not be cut out. {problems[0]}")

@@ -10,7 +10,8 @@ from shellfish_app.parts.symbols import with_minus
 from shellfish_app.parts.theme import Ink
 from shellfish_core.analysis.history.evolution import HISTORY_FLAGS
 from shellfish_core.analysis.population.admission import NOT_FITTED
-from shellfish_core.analysis.rows import OK, Row
+from shellfish_core.analysis.results import OK
+from shellfish_core.analysis.rows import Row
 
 SHELL = replace(theme.SHELL, label="Shell", width=2.5)
 R200M = Ink("R200m, M200m", theme.RAW.color, dash=(2, 4))

@@ -86,7 +86,7 @@ def epoch_image(engine: Engine, key: HaloKey, plane: str, cancel: Event) -> Epoc
     """Give a frame of a history. It keeps no particles alive, since there may be hundreds."""
     image: EpochImage | None = engine.cache.get(("epoch", key, plane))
     if image is None:
-        made = epoch_slice(engine.halo(key), plane, cancel)
+        made = epoch_slice(engine.store.halo(key), plane, cancel)
         image = EpochImage(color_levels(made.density), made.window.right)
         engine.cache.put(("epoch", key, plane), image)
     return image

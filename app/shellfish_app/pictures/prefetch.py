@@ -8,6 +8,7 @@ from shellfish_app.engine import Engine
 from shellfish_app.pictures.images import Cut, ImageSpec, slice_image
 from shellfish_app.state import State
 from shellfish_core.analysis.halo.sections import BOX_PLANES, PlaneName, box_axes
+from shellfish_core.halo import Halo
 from shellfish_core.params import ParamValues
 from shellfish_core.workspace.keys import HaloKey
 
@@ -17,9 +18,11 @@ def prefetch_first_image(state: State) -> None:
     engine, key, plane = state.engine, state.key, state.plane
     if plane in BOX_PLANES:
         u, v = map(tuple, box_axes(name := str(plane)))
-        engine.pool.submit(
-            lambda: slice_image(engine, ImageSpec(Cut(engine.halo(key), u, v, name)))
-        )
+
+        def halo() -> Halo:
+            return engine.store.halo(key).trimmed_for(engine.saved.params_for(key))
+
+        engine.pool.submit(lambda: slice_image(engine, ImageSpec(Cut(halo(), u, v, name))))
 
 
 def prefetch_neighbours(state: State) -> None:
@@ -45,5 +48,5 @@ def prefetch_neighbours(state: State) -> None:
 def _prepare(
     engine: Engine, key: HaloKey, param_values: ParamValues, plane: PlaneName, cancel: Event
 ) -> None:
-    if section := engine.answer(key, param_values, plane=plane, cancel=cancel).section:
+    if section := engine.fitter.answer(key, param_values, plane=plane, cancel=cancel).section:
         slice_image(engine, ImageSpec(Cut.of(section)), cancel)

@@ -15,8 +15,9 @@ from shellfish_app.parts.scales import rgb
 from shellfish_app.pictures.images import WHOLE, color_levels
 from shellfish_core.analysis.halo.sections import BOX_PLANES, box_axes
 from shellfish_core.analysis.halo.slices import density_slice
-from shellfish_core.analysis.quality.assessment import FLAG_LABELS, assess, by_urgency
-from shellfish_core.analysis.rows import OK
+from shellfish_core.analysis.quality.assessment import FLAG_LABELS, by_urgency
+from shellfish_core.analysis.results import HaloResult
+from shellfish_core.analysis.rows import flags_at
 from shellfish_core.errors import InputError
 from shellfish_core.params import Params
 from shellfish_core.shell import Shell
@@ -72,22 +73,18 @@ def triptych(engine: Engine, key: HaloKey, params: Params, cancel: Event | None 
 def _assessed_shell(
     engine: Engine, key: HaloKey, params: Params, cancel: Event | None
 ) -> tuple[Shell, float, tuple[str, ...]]:
-    with engine.pool.aside():
-        row = engine.workspace.result(key, params)
-    if row is None:
-        quality = assess(fit := engine.fit(key, params, cancel))
-        return fit.unit_shell, quality.suspicion, tuple(flag.name for flag in quality.flags)
-    if row["status"] != OK:
-        raise InputError(str(row["status"]))
-    coefficients = np.array([row[f"c{index}"] for index in range(2 * params.order**2)])
-    flags = tuple(str(row["flags"]).split(";"))
-    return Shell(coefficients / row["r200m"]), float(row["suspicion"]), flags
+    result = engine.store.result(key, params) or HaloResult.of(
+        engine.fitter.fit(key, params, cancel)
+    )
+    cells = engine.halos.cells(key)
+    shell = Shell(np.array(result.coefficients) / cells["r200m"])
+    return shell, result.suspicion, tuple(flags_at(result.flags, cells["gamma"]).split(";"))
 
 
 def _images(engine: Engine, key: HaloKey, cancel: Event | None) -> tuple[str, ...]:
     images: tuple[str, ...] | None = engine.cache.get(("thumbnails", key))
     if images is None:
-        halo = engine.halo(key)
+        halo = engine.store.halo(key)
         slices = (
             density_slice(halo, *box_axes(plane), pixels=_PIXELS, cancel=cancel)
             for plane in BOX_PLANES

@@ -33,7 +33,7 @@ from shellfish_core.analysis.halo.percentiles import sky_share_curve
 from shellfish_core.analysis.quality import advice, convergence, sweeps
 from shellfish_core.analysis.quality.convergence import COMPARED, PLANE_COUNTS, THINNING
 from shellfish_core.analysis.quality.sweeps import ETAS, KERNELS, SWEEPS, Studied, Trial
-from shellfish_core.analysis.rows import OK
+from shellfish_core.analysis.results import OK
 from shellfish_core.errors import InputError
 from shellfish_core.finder import Fit
 from shellfish_core.halo import DEFAULT_REACH, Halo

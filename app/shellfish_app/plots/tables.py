@@ -74,17 +74,11 @@ def check_choice(name: str, value: object, choices: Iterable[str]) -> None:
 
 def _of_simulation(simulation: Simulation) -> pd.DataFrame:
     catalog, keys, workspace = simulation.fit_all(), simulation.keys, simulation.workspace
-    stored = workspace.table_under(simulation.settings, POPULATION_EXTRAS)
+    stored = workspace.table_under(simulation.settings)
     catalog["snapshot"] = [key.snapshot for key in keys]
     names = ["snapshot", "id"]
     table = catalog.merge(stored[[*names, *POPULATION_EXTRAS]], "left", names)
-    found = {}
-    for key, fitted in zip(keys, table["r_sp"].notna(), strict=True):
-        if fitted and key.snapshot not in found:
-            try:
-                found[key.snapshot] = workspace.cosmology(key)
-            except InputError:
-                continue
-    table = with_relations(table, {key.snapshot: Cosmology() for key in keys} | found)
+    found = {name: workspace.box(name).cosmology for name in table["snapshot"].unique()}
+    table = with_relations(table, found)
     table.attrs["cosmologies"] = {name: asdict(it) for name, it in found.items()}
     return table

@@ -65,20 +65,8 @@ class Decisions(param.Parameterized):
         self.change(shown.key, "the settings", lambda it: it.keep(shown.key, self._own(shown)))
 
     def use_for_all(self, params: Params) -> None:
-        engine = self._engine
-
-        def write() -> _Step:
-            before = engine.workspace.settings.shared()
-            engine.set_params(None, params)
-
-            def undo() -> bool:
-                if untouched := engine.workspace.settings.shared() == params:
-                    engine.set_params(None, before)
-                return untouched
-
-            return _Step(None, "the common settings", undo)
-
-        self._write("the common settings", lambda: self._steps.append(write()))
+        what, saved = "the common settings", self._engine.saved
+        self._write(what, lambda: self._steps.append(_Step(None, what, saved.use_for_all(params))))
 
     def change(
         self, key: HaloKey, what: str, write: Callable[[Verdicts], Change], done: Done | None = None
@@ -86,13 +74,13 @@ class Decisions(param.Parameterized):
         what = f"{what} on halo {key.id}"
         self._write(
             f"{what} of {key.snapshot}",
-            lambda: self.remember(what, self._engine.edit(key, write)),
+            lambda: self.remember(what, self._engine.saved.edit(key, write)),
             done,
         )
 
     def remember(self, what: str, change: Change) -> None:
         """Let a write be undone. Call it from the outbox's thread."""
-        undo = partial(self._engine.edit, change.key, lambda store: bool(store.undo(change)))
+        undo = partial(self._engine.saved.edit, change.key, lambda store: bool(store.undo(change)))
         self._steps.append(_Step(change.key, what, undo))
 
     def count_steps(self) -> None:
@@ -133,5 +121,5 @@ class Decisions(param.Parameterized):
 
     def _own(self, shown: Shown) -> Params | None:
         """The settings to store as the halo's own; None if they give the common shell."""
-        common = self._used(shown.key, self._engine.settings.shared)
+        common = self._used(shown.key, self._engine.saved.settings.shared)
         return None if self._used(shown.key, shown.params) == common else shown.params

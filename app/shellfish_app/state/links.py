@@ -34,7 +34,7 @@ def param_text(value: object) -> str:
 
 
 def changed_params(state: State) -> dict[str, str]:
-    usual = asdict(state.engine.defaults)
+    usual = asdict(state.engine.saved.defaults)
     return {name: param_text(it) for name, it in state.param_values.items() if it != usual[name]}
 
 
@@ -232,7 +232,9 @@ def _linked_params(
         name: parse_param(query[name]) for name in _PARAM_NAMES if name in query
     }
     # A link that the app wrote has a plane, and leaves out only what is at its default.
-    base = asdict(state.engine.defaults if "plane" in query else state.engine.params_for(key))
+    base = asdict(
+        state.engine.saved.defaults if "plane" in query else state.engine.saved.params_for(key)
+    )
     problems: list[str] = []
     while True:
         try:

@@ -36,9 +36,11 @@ class Offers:
         if state.repairing:
             if state.trial:
                 state.discard()
-            key, saved = state.key, engine.params_for(state.key)
+            key, saved = state.key, engine.saved.params_for(state.key)
             self._jobs.submit(
-                lambda _: repairs(engine.halo(key), saved), partial(self._take, saved), self._fail
+                lambda _: repairs(engine.store.halo(key).trimmed_for(saved), saved),
+                partial(self._take, saved),
+                self._fail,
             )
         self._changed()
 
@@ -53,7 +55,7 @@ class Offers:
     def _end_if_outdated(self, *_: object) -> None:
         """Stop repairing after a slider has moved, on another screen, or for a new saved shell."""
         state = self._state
-        outdated = self.found and self.found[0].params != state.engine.params_for(state.key)
+        outdated = self.found and self.found[0].params != state.engine.saved.params_for(state.key)
         if state.tab != "review" or outdated or (state.trial and self.found and not self.place):
             state.repairing = False
 

@@ -64,7 +64,7 @@ class State(param.Parameterized):
 
     def __init__(self, engine: Engine, post: Post) -> None:
         key = engine.first_key()
-        super().__init__(key=key, param_values=asdict(engine.params_for(key)))
+        super().__init__(key=key, param_values=asdict(engine.saved.params_for(key)))
         self.engine = engine
         self._post = post
         self.outbox = Outbox(engine.writes, post, partial(setattr, self, "unsaved"))
@@ -73,7 +73,7 @@ class State(param.Parameterized):
         self._histories_seen = engine.histories.version
         self._fade_timer: Alarm | None = None
         self.decisions = Decisions(engine, self.outbox)
-        self._saved = engine.params_for(key)
+        self._saved = engine.saved.params_for(key)
         self.listing = Listing(engine.halos)
         self.listing.param.watch(self._follow_saved, "version")
         self.listing.param.watch(self._follow_gamma, "version")
@@ -139,7 +139,7 @@ class State(param.Parameterized):
             self.requests += 1
             if (stale := not self._is_current(self.result)) != self.stale:
                 self._set_stale(stale)
-            self.status = "compiling" if self.engine.compiling else "fitting"
+            self.status = "compiling" if self.engine.fitter.compiling else "fitting"
             self._submit(preview_slow=True, patient=patient)
 
     def find_epoch(self, key: HaloKey, then: Callable[[bool], None]) -> None:
@@ -147,8 +147,7 @@ class State(param.Parameterized):
         engine = self.engine
 
         def find(_: object) -> bool:
-            with engine.pool.aside():
-                engine.histories.open(key)
+            engine.histories.open(key)
             return engine.halos.row_of(key) is not None
 
         self._openings.submit(find, then, self.tell)
@@ -157,11 +156,11 @@ class State(param.Parameterized):
         """Give the settings that a halo opens with."""
         if key == self.key or (self.trial and self.carry and self.tab != "review"):
             return self.param_values
-        return asdict(self.engine.params_for(key))
+        return asdict(self.engine.saved.params_for(key))
 
     def discard(self) -> None:
         """End a trial, and show the saved shell."""
-        self.request(**asdict(self.engine.params_for(self.key)))
+        self.request(**asdict(self.engine.saved.params_for(self.key)))
 
     def judge(self, shown: Shown, word: str, done: Done | None = None) -> None:
         """Give a verdict. A trial that is not good makes way for the saved shell."""
@@ -180,12 +179,12 @@ class State(param.Parameterized):
         self.decisions.undo(show)
 
     def _compare_with_saved(self) -> None:
-        self._saved = self.engine.params_for(self.key)
-        self.trial = self.used_values != asdict(self.engine.shell_params(self.key))
+        self._saved = self.engine.saved.params_for(self.key)
+        self.trial = self.used_values != asdict(self.engine.saved.shell_params(self.key))
 
     def _follow_saved(self, *_: object) -> None:
         """If the saved shell is on view, and any tab changes it, show the new one."""
-        if self.engine.params_for(self.key) == self._saved:
+        if self.engine.saved.params_for(self.key) == self._saved:
             return
         if self.trial:
             self._compare_with_saved()
@@ -249,7 +248,7 @@ class State(param.Parameterized):
 
     def _submit(self, *, preview_slow: bool, patient: bool = False) -> None:
         answer = partial(
-            self.engine.answer,
+            self.engine.fitter.answer,
             self.key,
             self.param_values,
             plane=self.plane,

@@ -47,7 +47,7 @@ class Study:
         study = cls(
             key, identity, partial(generate, param_values=state.param_values, **options), total
         )
-        study.trials = list(state.engine.cache.get(identity) or ())
+        study.trials = list(state.engine.memory.trials.get(identity) or ())
         return study
 
     @property
@@ -56,11 +56,11 @@ class Study:
 
     def job(self, state: State) -> Callable[[Event], list[Trial]]:
         """Make the work that gives the next few trials."""
-        limit = TimeLimit(state.engine.fit_seconds, self._cancel)
+        limit = TimeLimit(state.engine.fitter.seconds, self._cancel)
         done = tuple(self.trials)
 
         def generate() -> Iterator[Trial]:
-            trials = self.generate(state.engine.halo(self.key), done=done, cancel=limit)
+            trials = self.generate(state.engine.store.halo(self.key), done=done, cancel=limit)
             while True:
                 with limit:
                     trial = next(trials, None)
@@ -142,8 +142,8 @@ class StudyQueue:
         self._running = None
         study.trials += trials
         study.error = error
-        # The cache outlives the page, so a reload resumes too. Another tab may be further on.
-        cache = self._state.engine.cache
+        # This memory outlives the page, so a reload resumes too. Another tab may be further on.
+        cache = self._state.engine.memory.trials
         if len(study.trials) > len(cache.get(study.identity) or ()):
             cache.put(study.identity, tuple(study.trials))
         if study.finished:

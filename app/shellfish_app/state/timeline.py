@@ -8,11 +8,9 @@ import pandas as pd
 import param
 
 from shellfish_app.engine.histories import History
-from shellfish_app.engine.time_limit import TimeLimitError
 from shellfish_app.state.state import State
 from shellfish_core.analysis.population.admission import NOT_FITTED
 from shellfish_core.analysis.rows import Row
-from shellfish_core.errors import InputError
 from shellfish_core.params import Params
 from shellfish_core.workspace.keys import HaloKey
 
@@ -36,7 +34,7 @@ class Timeline(param.Parameterized):
         self._reads, self._tables, self._fits = (state.new_queue() for _ in range(3))
         self._asked: tuple[HaloKey, int] | None = None
         self._rows: dict[HaloKey, Row] = {}
-        self._settings = state.engine.settings
+        self._settings = state.engine.saved.settings
         self._fitting: tuple[HaloKey, Params] | None = None
         # Failures that say nothing of the halo, and so are not stored.
         self._passing_errors: dict[tuple[HaloKey, Params], str] = {}
@@ -73,8 +71,8 @@ class Timeline(param.Parameterized):
         self.state.outbox.wait()
         if not ((history := self.history) and history.links):
             return None
-        _, settings = self._engine.table_and_settings()
-        return history.csv(self._engine.workspace, self._rows_of(history), settings)
+        _, settings = self._engine.saved.table_and_settings()
+        return self._engine.histories.csv(history, self._rows_of(history), settings)
 
     def _follow_key(self) -> None:
         self._refresh()
@@ -101,11 +99,10 @@ class Timeline(param.Parameterized):
             self._update(history)
 
     def _read(self, root: HaloKey, _: Event) -> tuple[History, pd.DataFrame | None]:
-        with self._engine.pool.aside():
-            history = self._engine.histories.open(root)
+        history = self._engine.histories.open(root)
         if not history.links:
             return history, None
-        return history, history.table(self._rows_of(history), self._engine.settings)
+        return history, history.table(self._rows_of(history), self._engine.saved.settings)
 
     def _take(self, found: tuple[History, pd.DataFrame | None]) -> None:
         history, table = found
@@ -122,12 +119,12 @@ class Timeline(param.Parameterized):
         for key, row in rows.items():
             if row["status"] == NOT_FITTED:
                 row["status"] = self._passing_errors.get(
-                    (key, self._engine.params_for(key)), NOT_FITTED
+                    (key, self._engine.saved.params_for(key)), NOT_FITTED
                 )
         return rows
 
     def _update(self, history: History) -> None:
-        rows, settings = self._rows_of(history), self._engine.settings
+        rows, settings = self._rows_of(history), self._engine.saved.settings
         # Unlike ==, this takes one NaN for another.
         if repr(rows) != repr(self._rows) or settings is not self._settings:
             self._rows, self._settings = rows, settings
@@ -145,17 +142,8 @@ class Timeline(param.Parameterized):
             self.table = table
 
     def _fit(self, key: HaloKey, params: Params, cancel: Event) -> str:
-        engine = self._engine
-        engine.halo(key)
-        try:
-            fit = engine.fit(key, params, cancel)
-            engine.halos.flush()
-            engine.record_missing(key, fit)
-        except TimeLimitError:
-            raise
-        except InputError as error:
-            engine.record(key, params, error)
-        engine.halos.flush()
+        self._engine.fitter.fill_row(key, params, cancel)
+        self._engine.halos.flush()
         return ""
 
     def _finish(self, fitted: tuple[HaloKey, Params], error: str) -> None:

@@ -8,7 +8,8 @@ import pandas as pd
 
 from shellfish_core.analysis.halo.sections import BOX_PLANES, box_axes
 from shellfish_core.analysis.halo.slices import DensitySlice, Window, density_slice
-from shellfish_core.analysis.rows import OK, Row
+from shellfish_core.analysis.results import OK
+from shellfish_core.analysis.rows import Row
 from shellfish_core.errors import InputError
 from shellfish_core.halo import Halo
 from shellfish_core.numerics.arrays import Floats

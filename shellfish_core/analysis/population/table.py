@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from shellfish_core.analysis.population.relations import MASS, RADIUS, omega_m_at, peak_height
 from shellfish_core.analysis.quality.assessment import FEWEST_PARTICLES, LOWEST_GAMMA
+from shellfish_core.analysis.results import HaloResult
 from shellfish_core.analysis.rows import Row, result_row
 from shellfish_core.cosmology import Cosmology
 from shellfish_core.errors import InputError
@@ -46,6 +47,9 @@ def population_table(
     )
     if not isinstance(halos, pd.DataFrame):
         halos = pd.DataFrame(_rows_of(halos))
+        if len(halos) and halos["snapshot"].eq("").all():
+            # Fits of bare arrays have no IDs, and here there are none to confuse them with.
+            halos = halos.drop(columns="snapshot").assign(id=range(len(halos)))
     if missing := [name for name in _NEEDED if name not in halos]:
         raise InputError(f"The table has no column {', '.join(missing)}.")
     table = halos.assign(snapshot="")
@@ -79,14 +83,15 @@ def _rows_of(fits: Iterable[Fit]) -> Iterator[Row]:
     if not isinstance(fits, Iterable):
         raise unusable
     length = mass = None
-    for index, given in enumerate(fits):
+    for given in fits:
         if not isinstance(given, Fit):
             raise unusable
         length, mass = length or given.halo.length_unit, mass or given.halo.mass_unit
         same = given.halo.length_unit in {length, None} and given.halo.mass_unit in {mass, None}
         fit = given if same else replace(given, halo=given.halo.in_units(length, mass))
-        row = result_row(index, summarise(fit.halo), fit, fit.params)
-        yield row | {_OWN_MASS: given.halo.m200m}
+        snapshot, number = fit.halo.key or ("", -1)
+        row = result_row(number, summarise(fit.halo), HaloResult.of(fit))
+        yield row | {_OWN_MASS: given.halo.m200m, "snapshot": snapshot}
 
 
 def with_relations(table: pd.DataFrame, cosmologies: Mapping[str, Cosmology]) -> pd.DataFrame:

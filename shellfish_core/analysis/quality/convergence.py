@@ -8,7 +8,7 @@ from threading import Event
 import numpy as np
 
 from shellfish_core.analysis.quality.sweeps import Refitter, Trial, measure
-from shellfish_core.analysis.rows import OK
+from shellfish_core.analysis.results import OK
 from shellfish_core.finder import Fit
 from shellfish_core.finder.candidates import Candidates
 from shellfish_core.finder.filtering import filter_candidates

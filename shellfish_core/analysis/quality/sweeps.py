@@ -17,7 +17,7 @@ import numpy as np
 
 from shellfish_core.analysis.halo.profiles import radial_profiles
 from shellfish_core.analysis.quality.assessment import assess
-from shellfish_core.analysis.rows import OK
+from shellfish_core.analysis.results import OK
 from shellfish_core.errors import InputError
 from shellfish_core.finder import Fit, fit_halo
 from shellfish_core.finder.grid import Mesh
@@ -99,7 +99,8 @@ class Refitter:
         Workers(cancel=self._cancel).check()
         reuse = (*earlier, *self._latest.values())
         try:
-            fit = fit_halo(self._halo, Params(**param_values), reuse=reuse, cancel=self._cancel)
+            params = Params(**param_values)
+            fit = fit_halo(self._halo.trimmed_for(params), params, reuse=reuse, cancel=self._cancel)
         except InputError as error:
             return str(error)
         self._latest[fit.spectrum.mesh if fit.spectrum else None] = fit

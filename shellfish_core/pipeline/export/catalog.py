@@ -4,37 +4,37 @@ from collections.abc import Iterator, Mapping
 from math import nan
 
 from shellfish_core.analysis.quality.repairs import describe_repair
-from shellfish_core.analysis.rows import LATER_COLUMNS, Row, catalog_row
-from shellfish_core.pipeline.export.provenance import provenance
-from shellfish_core.workspace.database import Database
-from shellfish_core.workspace.histories import Histories
+from shellfish_core.analysis.rows import TOTAL_ERRORS, Row, leading_columns
+from shellfish_core.pipeline.export.provenance import provenance, universe_columns
 from shellfish_core.workspace.keys import HaloKey
 from shellfish_core.workspace.settings import Settings
 from shellfish_core.workspace.verdicts import Review, Verdicts
+from shellfish_core.workspace.workspace import Workspace
 
 _UNREVIEWED = Review()
 
 
 def catalog_table(
-    database: Database, results: Mapping[HaloKey, Row], settings: Settings
+    workspace: Workspace, results: Mapping[HaloKey, Row], settings: Settings
 ) -> list[Row]:
     """Lay out results that were fitted under `settings`, with what reviewers have said of them."""
-    return list(catalog_rows(database, results, settings))
+    return list(catalog_rows(workspace, results, settings))
 
 
 def catalog_rows(
-    database: Database, results: Mapping[HaloKey, Row], settings: Settings
+    workspace: Workspace, results: Mapping[HaloKey, Row], settings: Settings
 ) -> Iterator[Row]:
     """Give the rows of `catalog_table` one by one."""
     widest = max(map(settings.params_for, results), key=lambda params: params.order)
-    names = list(catalog_row({}, widest))
+    names = leading_columns(widest)
     place = names.index("status") + 1
     names[place:place] = ["verdict", "note"]
-    reviews, starts = Verdicts(database).load(), Histories(database).gamma_starts(results)
+    reviews, starts = Verdicts(workspace.database).load(), workspace.histories.gamma_starts(results)
     marked = any(it.r_start or it.r_end for key, it in reviews.items() if key in results)
     epochs = {key.snapshot: row["redshift"] for key, row in results.items()}
     ambiguous = len(set(map(str, epochs.values()))) < len(epochs)
-    origins = provenance(database, results, settings)
+    origins = provenance(workspace, results, settings)
+    universes = {name: universe_columns(workspace, name) for name in epochs}
     for (key, result), made in zip(results.items(), origins, strict=True):
         review, count = reviews.get(key, _UNREVIEWED), float(result["n200m"])
         row: Row = {name: result.get(name, nan) for name in names}
@@ -46,9 +46,9 @@ def catalog_rows(
         if ambiguous:
             row["snapshot"] = key.snapshot
         row |= made
-        row |= {name: result.get(name, nan) for name in LATER_COLUMNS}
+        row |= {name: result.get(name, nan) for name in TOTAL_ERRORS}
         own = settings.own.get(key)
         row["repair"] = describe_repair(own, settings.shared, count) if own else ""
         row["common_verdict"] = review.word_on(settings.shared.for_count(count))
         row["gamma_z_start"], row["gamma_flags"] = starts.get(key, (nan, ""))
-        yield row
+        yield row | universes[key.snapshot]

@@ -6,21 +6,21 @@ from math import nan
 from shellfish_core.analysis.history.evolution import jumps
 from shellfish_core.analysis.rows import Row
 from shellfish_core.pipeline.export.catalog import catalog_table
-from shellfish_core.workspace.database import Database
 from shellfish_core.workspace.histories import Link
 from shellfish_core.workspace.keys import HaloKey
 from shellfish_core.workspace.settings import Settings
+from shellfish_core.workspace.workspace import Workspace
 
 
 def history_table(
-    database: Database,
+    workspace: Workspace,
     histories: Sequence[Sequence[Link]],
     results: Mapping[HaloKey, Row],
     settings: Settings,
 ) -> list[Row]:
     """Lay out the results. `flags` also tells of each link, and `snapshot` names its epoch."""
     flagged = {key: row for it in histories for key, row in flagged_rows(it, results).items()}
-    table = catalog_table(database, flagged, settings)
+    table = catalog_table(workspace, flagged, settings)
     return [row | {"snapshot": key.snapshot} for key, row in zip(flagged, table, strict=True)]
 
 

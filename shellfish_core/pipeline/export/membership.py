@@ -11,7 +11,8 @@ from typing import IO, Any
 import numpy as np
 
 from shellfish_core.analysis.population.membership import find_overlaps, height_above
-from shellfish_core.analysis.rows import OK, Row
+from shellfish_core.analysis.results import OK
+from shellfish_core.analysis.rows import Row
 from shellfish_core.errors import InputError
 from shellfish_core.halo import Halo
 from shellfish_core.io.hdf5_output import writing
@@ -54,7 +55,7 @@ def hosts_from(workspace: Workspace, results: Mapping[HaloKey, Mapping[str, Any]
         if row["status"] != OK:
             continue
         if key.snapshot not in boxes:
-            boxes[key.snapshot] = workspace.box_size(key.snapshot)
+            boxes[key.snapshot] = workspace.box(key.snapshot).size
         series = list(takewhile(np.isfinite, (row.get(f"c{i}", nan) for i in count())))
         shell = Shell(series, [row[axis] for axis in "xyz"], boxes[key.snapshot])
         hosts.append(Host(key, row["r200m"], row["m200m"], shell))

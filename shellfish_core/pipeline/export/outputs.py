@@ -7,7 +7,8 @@ from math import inf
 from pathlib import Path
 from typing import Any, Self
 
-from shellfish_core.analysis.rows import OK, Row
+from shellfish_core.analysis.results import OK
+from shellfish_core.analysis.rows import Row
 from shellfish_core.errors import InputError
 from shellfish_core.interface.options import flag
 from shellfish_core.io import original
@@ -76,7 +77,7 @@ class Outputs(OutputOptions):
         settings: Settings,
         warn: membership.Warn,
     ) -> None:
-        write_catalog(self.out, catalog_table(workspace.database, results, settings), settings)
+        write_catalog(self.out, catalog_table(workspace, results, settings), settings)
         fitted = [row for row in results.values() if row["status"] == OK]
         if self.shell_out:
             write_text(self.shell_out, original.shell_text(fitted))

@@ -5,21 +5,22 @@ import shlex
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from functools import cache
+from math import nan
 from pathlib import Path
 
 from shellfish_core.analysis.rows import Row
 from shellfish_core.finder import REVISION
 from shellfish_core.interface.options import flag
-from shellfish_core.workspace.database import Database
-from shellfish_core.workspace.imports import ImportLog, Origin
+from shellfish_core.workspace.imports import Origin
 from shellfish_core.workspace.keys import HaloKey
 from shellfish_core.workspace.settings import Settings
+from shellfish_core.workspace.workspace import Workspace, program_version
 
 
 def provenance(
-    database: Database, results: Mapping[HaloKey, Row], settings: Settings
+    workspace: Workspace, results: Mapping[HaloKey, Row], settings: Settings
 ) -> Iterator[Row]:
-    origins = ImportLog(database).origins(epochs=True)
+    origins = workspace.imports.origins(epochs=True)
     sources = {name: _arguments(it) for name, it in origins.items()}
     values = cache(asdict)
     return (
@@ -31,6 +32,14 @@ def provenance(
         }
         for key, row in results.items()
     )
+
+
+def universe_columns(workspace: Workspace, snapshot: str) -> Row:
+    """Give the last columns of a catalog: the program's version, the cosmology and the box."""
+    cosmology, size = workspace.box(snapshot)
+    # The 0 marks today's value, since `population_table` has a column omega_m for Ωm(z).
+    today = {name + "0" * name.startswith("omega"): it for name, it in asdict(cosmology).items()}
+    return {"program_version": program_version(), **today, "box_size": size or nan}
 
 
 def _arguments(origin: Origin) -> str:

@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from shellfish_core.analysis.rows import OK, result_row
-from shellfish_core.errors import InputError
+from shellfish_core.analysis.results import OK, HaloResult, cutout_result
 from shellfish_core.finder import warm_up
 from shellfish_core.halo import DEFAULT_REACH
 from shellfish_core.numerics.arrays import Floats
@@ -26,7 +25,6 @@ from shellfish_core.pipeline.importing.selection import (
 from shellfish_core.pipeline.importing.source import Selection
 from shellfish_core.pipeline.importing.targets import Opened, list_targets, with_radii
 from shellfish_core.pipeline.report import Report
-from shellfish_core.pipeline.running.batch import fit_cutout
 from shellfish_core.pipeline.running.resources import Resources
 from shellfish_core.pipeline.running.runners import open_runner
 from shellfish_core.workspace.imports import HaloRecord
@@ -83,7 +81,7 @@ def rehearse(
         cutouts = {halo: it.cutout for halo, it in found.items() if it.cutout}
         warnings = diagnose(opened, cut, lambda halo: cutouts[halo].read(False), report)
         # Or the first trial would be timed with the loading of the kernels.
-        result_row(0, {}, fit := warm_up(), fit.params)
+        HaloResult.of(warm_up())
         trials = []
         for outcome in outcomes:
             trials.append(_try(outcome, params, resources.threads))
@@ -128,13 +126,9 @@ def _try(outcome: Outcome, params: Params, threads: int | None) -> Trial:
     if outcome.cutout is None:
         return Trial(halo_id, count, nan, "", outcome.problem)
     start = perf_counter()
-    try:
-        fit = fit_cutout(outcome.cutout.read(kinematics=False), params, threads)
-        row = result_row(halo_id, outcome.summary, fit, params)
-    except InputError as error:
-        row = result_row(halo_id, outcome.summary, error, params)
-    seconds = perf_counter() - start if row["status"] == OK else nan
-    return Trial(halo_id, count, float(row["r_sp"]), str(row["flags"]), str(row["status"]), seconds)
+    result = cutout_result(outcome.cutout.read(kinematics=False), params, threads)
+    seconds = perf_counter() - start if result.status == OK else nan
+    return Trial(halo_id, count, result.r_sp, result.flags, result.status, seconds)
 
 
 def _fitting_seconds(counts: Floats, trials: list[Trial]) -> float:

@@ -1,22 +1,17 @@
 """Fitting many halos, stored as they are done so that a stopped run resumes."""
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from time import monotonic
 
-import numpy as np
-
-from shellfish_core.analysis.quality.input_checks import check_input
-from shellfish_core.analysis.rows import OK, Row, result_row
+from shellfish_core.analysis.results import OK, HaloResult, cutout_result
+from shellfish_core.analysis.rows import Row, result_row
 from shellfish_core.errors import DamagedError, InputError
-from shellfish_core.finder import Fit, fit_halo
-from shellfish_core.halo import DEFAULT_REACH, Halo
 from shellfish_core.params import FEWEST_TESTED, Params
 from shellfish_core.pipeline.report import Report
-from shellfish_core.pipeline.running.resources import MB, WHOLE_MACHINE, Resources
+from shellfish_core.pipeline.running.resources import MB, Resources
 from shellfish_core.pipeline.running.runners import Task, open_runner
 from shellfish_core.workspace.imports import HaloRecord
 from shellfish_core.workspace.keys import HaloKey
@@ -39,13 +34,14 @@ def fit_under(
     resources: Resources,
     report: Report,
 ) -> dict[HaloKey, Row]:
-    """Fit each halo with the parameters that it has in `settings`."""
+    """Fit each halo with its parameters in `settings`. A failure has its cause as `status`."""
     if own := [str(key.id) for key in keys if key in settings.own]:
         report.note(f"Halos with settings of their own: {', '.join(own)}.")
     _warn_of_unused_settings(workspace, keys, settings, report)
-    rows = _fit_each(workspace, {key: settings.params_for(key) for key in keys}, resources, report)
-    _warn_of_trouble(rows, report)
-    return rows
+    params, records = {key: settings.params_for(key) for key in keys}, workspace.records_of(keys)
+    results = _fit_each(workspace, params, records, resources, report)
+    _warn_of_trouble(results, report)
+    return {key: result_row(key.id, records[key].summary, it) for key, it in results.items()}
 
 
 def _warn_of_unused_settings(
@@ -61,49 +57,41 @@ def _warn_of_unused_settings(
         )
 
 
-def _warn_of_trouble(rows: Mapping[HaloKey, Row], report: Report) -> None:
+def _warn_of_trouble(results: Mapping[HaloKey, HaloResult], report: Report) -> None:
     troubles = [
         f"Halo {key.id}: {trouble}"
-        for key, row in rows.items()
-        if (trouble := row.get("warning") if row["status"] == OK else row["status"])
+        for key, result in results.items()
+        if (trouble := result.warning if result.status == OK else result.status)
     ]
     for text in troubles[:_MOST_WARNINGS]:
         report.warn(text)
     if (untold := len(troubles) - _MOST_WARNINGS) > 0:
         report.warn(f"And {untold:,} more halos. The columns status and flags tell of each.")
-    if tiny := sum(
-        it["status"] == OK and "untested_size" in str(it["flags"]) for it in rows.values()
-    ):
+    if tiny := sum(it.status == OK and "untested_size" in it.flags for it in results.values()):
         report.warn(
             f"The method is untested under {FEWEST_TESTED:,} particles. "
             f"Shells with the flag untested_size: {tiny:,}."
         )
 
 
-def fit_halos(
-    workspace: Workspace,
-    keys: Sequence[HaloKey],
-    params: Params,
-    *,
-    resources: Resources = WHOLE_MACHINE,
-    report: Report | None = None,
-) -> list[Row]:
-    """Give a row for each key. A halo that cannot be fitted has the cause as its `status`."""
-    rows = _fit_each(workspace, dict.fromkeys(keys, params), resources, report or Report())
-    return [rows[key] for key in keys]
-
-
 def _fit_each(
-    workspace: Workspace, params: Mapping[HaloKey, Params], resources: Resources, report: Report
-) -> dict[HaloKey, Row]:
-    records = workspace.records_of(params)
+    workspace: Workspace,
+    params: Mapping[HaloKey, Params],
+    records: Mapping[HaloKey, HaloRecord],
+    resources: Resources,
+    report: Report,
+) -> dict[HaloKey, HaloResult]:
     report.progress("Fitting halos", 0, len(params))
-    if rows := _known_rows(workspace, params, records):
-        report.progress("Fitting halos", len(rows), len(params))
-    if reused := sum(row["status"] == OK for row in rows.values()):
+    results = workspace.results.find(params)
+    for key, record in records.items():
+        if record.problem:
+            results[key] = HaloResult.failure(InputError(record.problem), record.summary)
+    if results:
+        report.progress("Fitting halos", len(results), len(params))
+    if reused := sum(it.status == OK for it in results.values()):
         report.note(f"Reused {reused:,} stored results.")
-    needs = {key: _memory(records[key], it) for key, it in params.items() if key not in rows}
-    unsaved: list[tuple[HaloKey, Params, Row]] = []
+    needs = {key: _memory(records[key], it) for key, it in params.items() if key not in results}
+    unsaved: list[tuple[HaloKey, Params, HaloResult]] = []
     due = 0.0
     with open_runner(resources) as runner:
         # The largest come first, so that a limit which is too low shows at once.
@@ -111,46 +99,26 @@ def _fit_each(
         threads = {key: runner.threads_for(need, len(needs)) for key, need in needs.items()}
         tasks = (_task(workspace, key, records[key], params[key], threads[key]) for key in order)
         try:
-            for key, row in runner.run(tasks):
-                if isinstance(row, DamagedError):
-                    error = workspace.damaged(key, row)
-                    rows[key] = result_row(key.id, records[key].summary, error, params[key])
-                else:
-                    rows[key] = row
-                    unsaved.append((key, params[key], row))
-                if monotonic() >= due or len(rows) == len(params):
+            for key, outcome in runner.run(tasks):
+                results[key] = (
+                    HaloResult.failure(workspace.damaged(key, outcome), records[key].summary)
+                    if isinstance(outcome, DamagedError)
+                    else outcome
+                )
+                unsaved.append((key, params[key], results[key]))
+                if monotonic() >= due or len(results) == len(params):
                     finished, unsaved = unsaved, []
-                    workspace.save_results(finished)
-                    report.progress("Fitting halos", len(rows), len(params))
+                    workspace.results.save(finished)
+                    report.progress("Fitting halos", len(results), len(params))
                     due = monotonic() + _SAVING_SECONDS
         finally:
-            workspace.save_results(unsaved)
-    return {key: rows[key] for key in params}
-
-
-def _known_rows(
-    workspace: Workspace, params: Mapping[HaloKey, Params], records: Mapping[HaloKey, HaloRecord]
-) -> dict[HaloKey, Row]:
-    """Give the rows that need no fit: stored shells, and halos that have no particles."""
-    groups = defaultdict(list)
-    for key, own in params.items():
-        groups[own].append(key)
-    rows = {}
-    for own, keys in groups.items():
-        stored = workspace.results(own, keys)
-        for key in keys:
-            record = records[key]
-            if record.problem:
-                rows[key] = result_row(key.id, record.summary, InputError(record.problem), own)
-            # Failures are tried again, since a wider cut-out may have mended them.
-            elif key in stored and stored[key]["status"] == OK:
-                rows[key] = stored[key] | record.summary
-    return rows
+            workspace.results.save(unsaved)
+    return {key: results[key] for key in params}
 
 
 def _task(
     workspace: Workspace, key: HaloKey, record: HaloRecord, params: Params, threads: int
-) -> Task[tuple[HaloKey, Row | DamagedError]]:
+) -> Task[tuple[HaloKey, HaloResult | DamagedError]]:
     cutout: Cutout | DamagedError
     try:
         cutout = workspace.cutouts.find(key)
@@ -174,7 +142,7 @@ def _fit_stored(
     summary: dict[str, float],
     params: Params,
     threads: int,
-) -> tuple[HaloKey, Row | DamagedError]:
+) -> tuple[HaloKey, HaloResult | DamagedError]:
     if isinstance(cutout, DamagedError):
         return key, cutout
     if not Workspace.is_one(root):
@@ -184,24 +152,11 @@ def _fit_stored(
         )
     try:
         halo = replace(cutout.read(kinematics=False), gamma=summary["gamma"])
-        fit = fit_cutout(halo, params, threads)
     except DamagedError as error:
         return key, error
     except InputError as error:
-        return key, result_row(key.id, summary, error, params)
-    return key, result_row(key.id, summary, fit, params)
-
-
-def fit_cutout(halo: Halo, params: Params, threads: int | None) -> Fit:
-    """Check a cut-out and fit it.
-
-    Particles beyond the usual reach are dropped, so that no fit depends on a wider run before it.
-    """
-    if halo.reach > (reach := max(DEFAULT_REACH, params.for_count(halo.n200m).reach)):
-        near = np.einsum("ij,ij->i", halo.offsets, halo.offsets) <= reach**2
-        halo = replace(halo.with_rows(np.flatnonzero(near)), reach=reach)
-    check_input(halo)
-    return fit_halo(halo, params, threads)
+        return key, HaloResult.failure(error, summary)
+    return key, cutout_result(halo, params, threads)
 
 
 def fit_epochs(

@@ -73,7 +73,7 @@ def skipped_note(engine: Engine, loading: Loading) -> Readout:
 
     def draw() -> None:
         text = " ".join(it for it in loading.notes if it.startswith("Skipped "))
-        shown = text and len(engine.table) <= _SHORT_LIST
+        shown = text and len(engine.halos.frame) <= _SHORT_LIST
         note.html = f"<p data-skipped>{printed_words(text, verbatim=True)}</p>" if shown else ""
 
     _poll(draw)

@@ -70,7 +70,7 @@ class ParametersView(LiveComponent):
                     value = parse_param(text) if text else state.param_values[name]
                     state.request(None, dragging=bool(data["dragging"]), **{name: value})
                 case {"action": "reset"}:
-                    state.request(**asdict(state.engine.defaults))
+                    state.request(**asdict(state.engine.saved.defaults))
                 case {"action": "auto"}:
                     was_auto = state.param_values["r_kernel"] == AUTO
                     state.request(r_kernel=state.used_values["r_kernel"] if was_auto else AUTO)
@@ -81,7 +81,7 @@ class ParametersView(LiveComponent):
                 case {"action": "discard"}:
                     state.discard()
                 case {"action": "drop"}:
-                    state.decisions.keep(Shown(state.key, state.engine.settings.shared))
+                    state.decisions.keep(Shown(state.key, state.engine.saved.settings.shared))
                 case {"action": "carry"}:
                     state.carry = not state.carry
                 case {"action": "pin"}:
@@ -117,7 +117,7 @@ class ParametersView(LiveComponent):
 
     def _offered(self) -> list[str]:
         """What can be done with the settings on view."""
-        state, settings = self._state, self._state.engine.settings
+        state, settings = self._state, self._state.engine.saved.settings
         offered = {
             "keep": state.trial,
             "share": state.param_values != asdict(settings.shared),

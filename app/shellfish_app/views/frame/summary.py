@@ -147,7 +147,9 @@ class SummaryView(pn.viewable.Viewer):
         key = state.result.key if state.result else state.key
         status, notice = escape(_describe_status(state)), escape(state.notice)
         said = status if state.status == "failed" else symbols.html(_describe_status(state))
-        kind = "trial" if state.trial else "own" if key in state.engine.settings.own else "saved"
+        kind = (
+            "trial" if state.trial else "own" if key in state.engine.saved.settings.own else "saved"
+        )
         alert = notice and f'<span role="alert" title="{notice}">{notice}</span>'
         epoch = state.engine.halos.root_of(key) != key
         when = f" at z = {state.engine.halos.cells(key)['redshift']:z.2f}" if epoch else ""

@@ -42,7 +42,7 @@ class VerdictButtons(LiveComponent):
             self._saving.clear()
         shell, word, caption = None, "", "No shell to judge"
         if shown:
-            review = state.engine.reviews[shown.key]
+            review = state.engine.saved.reviews[shown.key]
             judged = shown.params.for_count(state.engine.halos.count_of(shown.key))
             word = self._saving.get(shown, review.word_on(judged))
             caption = "Good keeps this trial" if shown.trial else "Your verdict"

@@ -40,7 +40,7 @@ class AbsentView(pn.viewable.Viewer):
         return self._text
 
     def _open(self, row: str) -> None:
-        self._state.request(self._state.engine.key_at(int(row)))
+        self._state.request(self._state.engine.halos.key_at(int(row)))
 
     def _update(self, *_: object) -> None:
         history, error, engine = self._timeline.history, self._timeline.error, self._state.engine
@@ -66,8 +66,7 @@ class AbsentView(pn.viewable.Viewer):
 
     def _others(self) -> str:
         engine = self._state.engine
-        with engine.pool.aside():
-            keys = [key for key in engine.histories.roots() if engine.halos.row_of(key) is not None]
+        keys = [key for key in engine.histories.roots() if engine.halos.row_of(key) is not None]
         if not keys:
             return ""
         keys.sort(key=engine.halos.count_of, reverse=True)

@@ -10,7 +10,8 @@ from shellfish_app.parts.readout import SMALL_TEXT, LinkedReadout, printed_words
 from shellfish_app.state.timeline import Timeline
 from shellfish_core.analysis.population.admission import NOT_FITTED
 from shellfish_core.analysis.quality.suspicion import SUSPECT
-from shellfish_core.analysis.rows import OK, Row
+from shellfish_core.analysis.results import OK
+from shellfish_core.analysis.rows import Row
 
 _TIP = "The latest first, with the reason for each mark. Click one to open it in Inspect."
 _STYLE = """

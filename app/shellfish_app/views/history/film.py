@@ -115,9 +115,7 @@ class FilmView(CardView):
             return None
         gaps = ["Some epochs are not fitted yet."] if timeline.unfitted else []
         to_gif = import_module("shellfish_app.plots.animation").to_gif
-        return Draft(
-            to_gif(table, self._state.engine.workspace.load, plane, timeline.physical), gaps
-        )
+        return Draft(to_gif(table, self._state.engine.store.read, plane, timeline.physical), gaps)
 
     def _draw(self, *_: object) -> None:
         timeline, plane = self._timeline, self._card.header["plane"]

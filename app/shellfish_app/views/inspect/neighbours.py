@@ -19,7 +19,7 @@ from shellfish_core.finder import Fit
 from shellfish_core.pipeline.export import membership
 from shellfish_core.pipeline.export.membership import Host
 from shellfish_core.workspace.keys import HaloKey
-from shellfish_core.workspace.neighbours import Neighbourhoods, Neighbours
+from shellfish_core.workspace.neighbours import Neighbours
 
 _MOST_CIRCLES = 200
 _LEAST_RADIUS = 0.025  # in R200m; a smaller circle could not be seen or pointed at
@@ -42,13 +42,9 @@ class Nearby:
         if result.key != self._key:
             key, box_size = result.key, result.halo.box_size
             self._key, self._found = key, None
-
-            def read(_: object) -> Neighbours:
-                with engine.pool.aside():
-                    halos = Neighbourhoods(engine.workspace.database, key.snapshot, box_size)
-                    return halos.around(key.id)
-
-            self._jobs.submit(read, self._deliver, self._state.tell)
+            self._jobs.submit(
+                lambda _: engine.store.neighbours(key, box_size), self._deliver, self._state.tell
+            )
         return self._found
 
     def _deliver(self, found: Neighbours) -> None:
@@ -119,17 +115,16 @@ class Exports:
     """The files of `shellfish fit`, for the shell on view and the saved shells that it touches."""
 
     def __init__(self, state: State) -> None:
-        self._state, self._workspace = state, state.engine.workspace
+        self._state, self._store = state, state.engine.store
 
     def parents(self) -> str | None:
         """List the halo's members, and the halo itself if it is one."""
         if not (shown := self._shown()):
             return None
         host, fit = shown
-        halos = Neighbourhoods(self._workspace.database, host.key.snapshot, fit.halo.box_size)
-        near = halos.around(host.key.id)
+        near = self._store.neighbours(host.key, fit.halo.box_size)
         wanted = {host.key.id, *near.ids[near.members(fit.unit_shell)].tolist()}
-        rows = membership.parent_rows(self._workspace, self._with_others(host), self._state.tell)
+        rows = self._store.parent_rows(self._with_others(host), self._state.tell)
         rows = [row for row in rows if row["id"] in wanted]
         return membership.as_csv(rows, membership.PARENT_COLUMNS)
 
@@ -160,17 +155,17 @@ class Exports:
         return Host(result.key, result.halo.r200m, result.halo.m200m, result.fit.shell), result.fit
 
     def _with_others(self, host: Host) -> list[Host]:
-        engine, table = self._state.engine, self._state.engine.table
-        sizes = table["r_sp_max"].fillna(engine.settings.shared.r_max * table["r200m"])
+        engine, table = self._state.engine, self._state.engine.halos.frame
+        sizes = table["r_sp_max"].fillna(engine.saved.settings.shared.r_max * table["r200m"])
         close = may_touch(host.shell, table[["x", "y", "z"]].to_numpy(), sizes.to_numpy())
         rows = np.flatnonzero(close & (table["snapshot"] == host.key.snapshot))
-        results = {engine.key_at(int(row)): table.iloc[row].to_dict() for row in rows}
+        results = {engine.halos.key_at(int(row)): table.iloc[row].to_dict() for row in rows}
         results.pop(host.key, None)
         if waiting := sum(not isinstance(row["status"], str) for row in results.values()):
             self._state.tell(
                 f"Left out, as not fitted yet: the shells of {waiting} of the halos nearby."
             )
-        return [host, *membership.hosts_from(self._workspace, results)]
+        return [host, *self._store.hosts(results)]
 
 
 def _describe_mass(m200m: float, estimate: float) -> str:

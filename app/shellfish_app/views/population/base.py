@@ -83,7 +83,7 @@ class SampleView(CardView):
                 'table["chosen"] = [key in selection for key in zip(table.snapshot, table.id)]',
             ]
         engine = self._state.engine
-        metadata = asdict(engine.settings.shared) | {"sample": sample.tally}
+        metadata = asdict(engine.saved.settings.shared) | {"sample": sample.tally}
         return Recipe(
             engine,
             f"{sample.snapshot} {self._card.name}",

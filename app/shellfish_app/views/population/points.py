@@ -111,7 +111,9 @@ class HaloPoints:
         scales = np.array([plot.inner_width, plot.inner_height]) / spans
         distances = np.hypot(*((self._drawn.to_numpy() - [tap.x, tap.y]) * scales).T)
         if len(distances) and distances.min() < _REACH_PIXELS:
-            self._state.request(self._state.engine.key_at(self._drawn.index[distances.argmin()]))
+            self._state.request(
+                self._state.engine.halos.key_at(self._drawn.index[distances.argmin()])
+            )
 
     def _select(self, event: Any) -> None:
         if not event.final:
@@ -125,7 +127,7 @@ class HaloPoints:
         def find(_: object) -> frozenset[HaloKey] | None:
             x, y = every.to_numpy().T
             rows = every.index[inside_polygon(x, y, np.array(corners, float))]
-            return frozenset(map(self._state.engine.key_at, rows)) or None
+            return frozenset(map(self._state.engine.halos.key_at, rows)) or None
 
         self._jobs.submit(
             find, lambda keys: setattr(self._state.listing, "selection", keys), self._say

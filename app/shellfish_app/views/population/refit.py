@@ -26,7 +26,6 @@ _TIP = (
 )
 _INVITATION = "Run fits the paper's models of radius and mass to the halos used, in a few seconds."
 # Under this key, the cache holds the latest refit, so that it outlives the page.
-_LATEST = "latest refit"
 # The section is a whole number of lines high, so that a long table is cut between its rows.
 _STYLE = """
 :host { position: relative; font-size: 12px; line-height: 14px; }
@@ -72,7 +71,7 @@ class RefitView(CardView):
 
     def _follow_sample(self, *_: object) -> None:
         """Until Run is pressed here, bring back the latest refit if it was of these halos."""
-        latest = self._message == _INVITATION and self._state.engine.cache.get(_LATEST)
+        latest = self._message == _INVITATION and self._state.engine.memory.refit
         if latest and latest[0].equals(self._halos()):
             self._card.legend["even"] = latest[1]
             self._show(latest[0], latest[2])
@@ -88,7 +87,7 @@ class RefitView(CardView):
         hint = sample.hint if sample and len(halos) < FEWEST_HALOS else ""
 
         def deliver(refit: Refit) -> None:
-            self._state.engine.cache.put(_LATEST, (halos, even, refit))
+            self._state.engine.memory.refit = halos, even, refit
             self._show(halos, refit)
 
         self._store.refit = None

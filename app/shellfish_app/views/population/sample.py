@@ -21,7 +21,6 @@ from shellfish_core.analysis.population.admission import Admission, admit, for_s
 from shellfish_core.analysis.population.refit import Refit
 from shellfish_core.analysis.population.table import with_relations
 from shellfish_core.cosmology import Cosmology
-from shellfish_core.errors import InputError
 from shellfish_core.numerics.arrays import Bools
 from shellfish_core.workspace.keys import HaloKey
 
@@ -86,7 +85,7 @@ class SampleStore(param.Parameterized):
         state.follow(TAB, self._refresh, "tab")
 
     def _refresh(self, *_: object) -> None:
-        frame = self.state.engine.table
+        frame = self.state.engine.halos.frame
         choices = self.snapshot, self.colour, self.state.admission, self.state.listing.selection
         if self.state.tab != TAB or (frame is self._asked[0] and choices == self._asked[1:]):
             return
@@ -107,9 +106,9 @@ class SampleStore(param.Parameterized):
         selection: frozenset[HaloKey] | None,
     ) -> Sample:
         unread, cosmologies = self.state.engine.unread, dict(self.cosmologies)
-        for row, name in frame["snapshot"].drop_duplicates().items():
+        for name in frame["snapshot"].unique():
             if name not in cosmologies:
-                cosmologies[name] = self._cosmology(row)
+                cosmologies[name] = self.state.engine.store.cosmology(name)
         self.cosmologies = cosmologies
         if snapshot:
             frame = frame[frame["snapshot"] == snapshot]
@@ -128,11 +127,3 @@ class SampleStore(param.Parameterized):
         return Sample(
             table, used, chosen, colour, scale, cosmologies, tally, small, gaps, snapshot, admission
         )
-
-    def _cosmology(self, row: int) -> Cosmology:
-        engine = self.state.engine
-        try:
-            with engine.pool.aside():
-                return engine.workspace.cosmology(engine.key_at(row))
-        except InputError:
-            return Cosmology()

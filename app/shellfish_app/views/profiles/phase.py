@@ -84,8 +84,7 @@ class PhaseView(CardView):
             self._halo = result.halo
 
             def measure(_: object) -> tuple[PhaseDiagram, str]:
-                with self._state.engine.pool.aside():
-                    cosmology = self._state.engine.workspace.cosmology(result.key)
+                cosmology = result.halo.cosmology
                 diagram = phase_diagram(result.halo, cosmology)
                 return diagram, _describe(diagram, result.halo, cosmology)
 

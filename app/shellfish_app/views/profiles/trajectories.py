@@ -24,7 +24,6 @@ from shellfish_app.views.shared.figures import (
     figure_exports,
     literal,
 )
-from shellfish_core.analysis.history.tracks import Tracks
 from shellfish_core.analysis.history.trajectories import (
     PAPER_DELTA,
     Trajectories,
@@ -33,7 +32,6 @@ from shellfish_core.analysis.history.trajectories import (
 )
 from shellfish_core.numerics.arrays import Floats, Ints
 from shellfish_core.workspace.keys import HaloKey
-from shellfish_core.workspace.track_files import load_tracks, tracked_halos
 
 _TURN = np.linspace(0, 2 * np.pi, 181)
 _MOST_DRAWN = 300
@@ -109,7 +107,7 @@ class TrajectoriesView(CardView):
             header.on(name, lambda _: self._update())
         for name in (*_KINDS, "past", "future"):
             self._card.legend.on(name, self._toggle)
-        if state.engine.tracking:
+        if state.engine.store.tracking:
             self._poll = pn.state.add_periodic_callback(self._await_tracks, _POLL_MS)
         state.follow("profiles", self._update, "result")
         state.follow("profiles", self._fade, "overdue")
@@ -155,7 +153,7 @@ class TrajectoriesView(CardView):
                 self._layers[f"{kind}.{part}"].show(legend[kind] and legend[part])
 
     def _open(self, row: str) -> None:
-        self._state.request(self._state.engine.key_at(int(row)))
+        self._state.request(self._state.engine.halos.key_at(int(row)))
 
     def _choose_delta(self, _: object) -> None:
         self._card.header["widen"] = False
@@ -166,7 +164,7 @@ class TrajectoriesView(CardView):
         self._card.header["plane"] = plane if isinstance(plane, str) else "finder"
 
     def _await_tracks(self) -> None:
-        if not self._state.engine.tracking and self._state.tab == "profiles":
+        if not self._state.engine.store.tracking and self._state.tab == "profiles":
             self._poll.stop()
             self._update()
 
@@ -180,10 +178,8 @@ class TrajectoriesView(CardView):
         delta = None if header["widen"] else header["delta"]
 
         def work(_: Event) -> _Answer:
-            with engine.pool.aside():
-                tracks = _load(engine, result.key)
-                if tracks is None:
-                    return _Answer(_how_to_get_tracks(engine, result.key))
+            if (tracks := engine.store.tracks(result.key)) is None:
+                return _Answer(_how_to_get_tracks(engine, result.key))
             fit, normal = section.fit, np.cross(section.u, section.v)
             width = delta or delta_to_fill(fit, tracks, normal, thickness)
             near = shell_trajectories(fit, tracks, width)
@@ -235,7 +231,7 @@ class TrajectoriesView(CardView):
         code = f"simulation.tracks({result.key.id}, snapshot={literal(result.key.snapshot)})"
         return self._fit_recipe(
             "trajectories",
-            tracks=ScriptedValue(_load(self._state.engine, result.key), code),
+            tracks=ScriptedValue(self._state.engine.store.tracks(result.key), code),
             plane=result.section.name,
             delta=near.delta,
             layers=[name for name in (*_KINDS, "past", "future") if self._card.legend[name]],
@@ -253,16 +249,6 @@ def _delta_settings() -> list[ui.Item]:
         ui.number("delta", "Delta", near, PAPER_DELTA, (0.01, 0.3, 0.01), slider=True),
         ui.toggle("widen", "Choose delta for me", widen),
     ]
-
-
-def _load(engine: Engine, key: HaloKey) -> Tracks | None:
-    # Tracks only grow while the server is following particles.
-    name = "tracks", key
-    if engine.tracking or (stored := engine.cache.get(name)) is None:
-        stored = load_tracks(engine.workspace, key)
-        if stored and not engine.tracking:
-            engine.cache.put(name, stored)
-    return stored.tracks if stored else None
 
 
 def _joined(paths: Floats) -> Floats:
@@ -286,13 +272,13 @@ def _describe(near: Trajectories, in_slab: int) -> str:
 def _how_to_get_tracks(engine: Engine, shown: HaloKey) -> str:
     if engine.halos.root_of(shown) != shown:
         return "An epoch of a history has no tracks. Only the halos in the list can have them."
-    if engine.tracking:
+    if engine.store.tracking:
         return "The other snapshots are being read. This halo's tracks will appear here."
     text = (
         "This halo has no tracks. Start with <code>--track SNAPSHOT</code> for each earlier or "
         "later snapshot."
     )
-    keys = [key for key in tracked_halos(engine.workspace) if engine.halos.row_of(key) is not None]
+    keys = [key for key in engine.store.tracked_halos() if engine.halos.row_of(key) is not None]
     if not keys:
         return text
     named: dict[str, list[str]] = {}

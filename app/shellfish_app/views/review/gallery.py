@@ -139,7 +139,7 @@ class GalleryView(CardView):
 
     def _reload(self, _: object) -> None:
         with self._engine.pool.aside():
-            self._engine.reviews.reload()
+            self._engine.saved.reviews.reload()
             self._engine.halos.flush()
 
     def _on_message(self, data: Any) -> None:
@@ -200,20 +200,23 @@ class GalleryView(CardView):
             case {"verdict": str(word), "shell": int(number), "trial": bool(trial)}:
                 state.judge(Shown(*self._tiles[number], trial), word, done)
             case {"verdict": str(word), "row": int(row)}:
-                key = engine.key_at(row)
-                state.judge(Shown(key, engine.params_for(key)), word, done)
+                key = engine.halos.key_at(row)
+                state.judge(Shown(key, engine.saved.params_for(key)), word, done)
             case {"undo": True}:
                 state.decisions.undo(done)
             case {"note": str(note), "seen": str(seen), "row": int(row)}:
-                key = engine.key_at(row)
+                key = engine.halos.key_at(row)
                 state.outbox.add(
                     f"the note {note!r} on halo {key.id} of {key.snapshot}",
-                    lambda: engine.edit(key, lambda store: store.annotate(key, note, seen)),
+                    lambda: engine.saved.edit(key, lambda store: store.annotate(key, note, seen)),
                     done,
                 )
 
     def _open(self, row: int) -> None:
-        if self._state.tab == "review" and (key := self._engine.key_at(row)) != self._state.key:
+        if (
+            self._state.tab == "review"
+            and (key := self._engine.halos.key_at(row)) != self._state.key
+        ):
             self._focus = key
             self._state.request(key)
 
@@ -258,11 +261,11 @@ class GalleryView(CardView):
         cells = dict(
             zip(
                 listed,
-                engine.table.filter(_TILE_COLUMNS).iloc[listed].to_dict("records"),
+                engine.halos.frame.filter(_TILE_COLUMNS).iloc[listed].to_dict("records"),
                 strict=True,
             )
         )
-        keys = {row: engine.key_at(row) for row in self._wanted}
+        keys = {row: engine.halos.key_at(row) for row in self._wanted}
         halos = {
             str(row): self._describe(key, cells.get(row) or engine.halos.cells(key))
             for row, key in keys.items()
@@ -302,7 +305,7 @@ class GalleryView(CardView):
     def _describe(self, key: HaloKey, halo: dict[Any, Any]) -> dict[str, Any]:
         state, engine = self._state, self._engine
         known = {name: value for name, value in halo.items() if not pd.isna(value)}
-        review, own = engine.reviews[key], engine.settings.own.get(key)
+        review, own = engine.saved.reviews[key], engine.saved.settings.own.get(key)
         about = {
             "name": f"Halo {key.id}",
             "snapshot": key.snapshot,
@@ -314,11 +317,11 @@ class GalleryView(CardView):
         if key == state.key and state.trial:
             unfitted = {"trial": True, "shell": None, "flags": [state.error]}
             return about | unfitted | self._describe_shell(state.shown)
-        params = engine.shell_params(key)
+        params = engine.saved.shell_params(key)
         flags = by_urgency(known.get("flags", "").split(";"))
         return (
             about
-            | self._describe_shell(Shown(key, engine.params_for(key)))
+            | self._describe_shell(Shown(key, engine.saved.params_for(key)))
             | {
                 "suspicion": known.get("suspicion"),
                 "flags": [FLAG_LABELS.get(name, name) for name in flags],
@@ -344,12 +347,12 @@ class GalleryView(CardView):
         if (key, params) not in self._numbers:
             self._numbers[key, params] = len(self._tiles)
             self._tiles.append((key, params))
-        changes = describe_repair(params, engine.settings.shared, count)
+        changes = describe_repair(params, engine.saved.settings.shared, count)
         return {
             "shell": self._numbers[key, params],
             "trial": trial,
             "changes": changes.replace("=", " = ").replace(";", ", "),
-            "verdict": engine.reviews[key].word_on(params.for_count(count)),
+            "verdict": engine.saved.reviews[key].word_on(params.for_count(count)),
         }
 
     def _send_tile(self, tile: Tile, picture: Triptych) -> None:

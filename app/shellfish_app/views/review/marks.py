@@ -103,7 +103,7 @@ class MarksView(CardView):
     def _marks(self) -> tuple[float | None, float | None]:
         if self._key in self._drafts:
             return self._drafts[self._key].marks
-        review = self._key and self._state.engine.reviews[self._key]
+        review = self._key and self._state.engine.saved.reviews[self._key]
         return (review.r_start, review.r_end) if review else (None, None)
 
     def _valid_marks(self) -> list[float]:
@@ -135,7 +135,7 @@ class MarksView(CardView):
             self._state.outbox.add(
                 what,
                 lambda: self._state.decisions.remember(
-                    what, engine.edit(key, lambda store: store.mark(key, start, end))
+                    what, engine.saved.edit(key, lambda store: store.mark(key, start, end))
                 ),
                 lambda _: self._settle(key, draft, ""),
                 partial(self._settle, key, draft),

@@ -1,5 +1,6 @@
 """A card's figure for a paper, and the Python that draws it. One `Recipe` gives both."""
 
+import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import partial
@@ -67,7 +68,7 @@ class Recipe:
         call = f"figure = plots.{self.function}(\n" + "".join(f"    {it},\n" for it in words) + ")"
         return _SCRIPT.format(
             names="Params, load" if "Params(" in "".join([*self.steps, call]) else "load",
-            workspace=literal(str(self.engine.workspace.root.resolve())),
+            workspace=_load_arguments(self.engine),
             steps="\n".join([*self.steps, call]),
             file=literal(f"{file_stem(self.name)}-figure.pdf"),
             metadata=literal(dict(self.metadata)),
@@ -114,6 +115,13 @@ def span(axis: Any) -> tuple[float, float]:
     return round(float(axis.start), 6), round(float(axis.end), 6)
 
 
+def _load_arguments(engine: Engine) -> str:
+    """Name the workspace, and the settings in force if those are not the ones that it stores."""
+    root, saved = literal(str(engine.store.root)), engine.saved
+    content = json.loads(saved.settings.to_json())
+    return f"{root}, settings={literal(content)}" if saved.given else root
+
+
 def _fit_code(key: HaloKey, fit: Fit) -> str:
     params = params_code(asdict(fit.params))
     return f"simulation.fit({int(key.id)}, {params}, snapshot={literal(key.snapshot)})"
@@ -127,7 +135,7 @@ def params_code(values: Mapping[str, Any]) -> str:
 
 def halo_name(engine: Engine, key: HaloKey) -> str:
     """Name a halo, with its snapshot if the workspace has several."""
-    several = engine.table["snapshot"].ne(key.snapshot).any()
+    several = engine.halos.frame["snapshot"].ne(key.snapshot).any()
     return f"{key.snapshot} halo {key.id}" if several else f"halo {key.id}"
 
 

@@ -22,7 +22,7 @@ from shellfish_app.views.shared.figures import (
     params_code,
 )
 from shellfish_core.analysis.quality.sweeps import Studied
-from shellfish_core.analysis.rows import OK
+from shellfish_core.analysis.results import OK
 
 # In radians. Level labels would run together in a narrow card.
 SLANT = 0.8

@@ -83,7 +83,7 @@ class ComparisonView(CardView):
         state = self._state
         self._jobs.cancel()
         try:
-            rivals = state.engine.settings.shared, Params(**state.param_values)
+            rivals = state.engine.saved.settings.shared, Params(**state.param_values)
         except InputError as error:
             self._say(str(error))
             return

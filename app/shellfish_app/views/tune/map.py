@@ -42,7 +42,6 @@ _ADVICE_STYLE = """
 p { position: absolute; inset: 0; margin: 0; overflow-y: auto; }
 """
 # Under this key, the cache holds the size of a sample whose map was left unfinished.
-_UNFINISHED = "unfinished sample"
 _SCOPE_TIP = "Map this halo, or the median of halos taken evenly from those in the list."
 
 
@@ -69,7 +68,7 @@ class MapView(StudyView):
             ui.key(PRESENT_CELL, "The cell nearest to where the sliders stand."),
             ui.key(_PAPER, "The cell with this corner has the paper's eta and r_kernel."),
         )
-        scope = state.engine.cache.get(_UNFINISHED) or ""
+        scope = state.engine.memory.map_scope
         labels = {name: scale.label for name, scale in MAP_SCALES.items()}
         self._frame(
             "map",
@@ -110,7 +109,7 @@ class MapView(StudyView):
         # In the table's order, so that sorting the list does not change the sample.
         rows = np.sort(self._state.listing.rows)
         places = np.linspace(0, len(rows) - 1, min(size, len(rows))).round().astype(int)
-        return [self._state.engine.key_at(row) for row in rows[places]]
+        return [self._state.engine.halos.key_at(row) for row in rows[places]]
 
     def _figure(self) -> tuple[str, dict[str, Any]]:
         return "parameter_map", {"quantity": self._card.header["quantity"]}
@@ -155,7 +154,7 @@ class MapView(StudyView):
         self._mark_auto()
         self._draw_present()
         unfinished = not all(study.finished for study in self._studies)
-        self._state.engine.cache.put(_UNFINISHED, self._card.header["scope"] if unfinished else "")
+        self._state.engine.memory.map_scope = self._card.header["scope"] if unfinished else ""
         if not self._studies:
             return "No halos are listed. Widen the list's filter."
         subject = f"Median of {len(maps)} halos" if len(maps) > 1 else "One halo"

@@ -58,14 +58,14 @@ class SettingsBar(pn.viewable.Viewer):
 
     def _save(self, _: object) -> None:
         if params := self._present():
-            settings = self._state.engine.settings
+            settings = self._state.engine.saved.settings
             # Sliders that show this halo's own settings say nothing of the other halos.
             if params != settings.own.get(self._state.key):
                 settings = Settings(params, settings.own)
             self._buttons.download("shellfish-settings.json", settings.to_json())
 
     def _draw(self, problem: str = "") -> None:
-        settings = self._state.engine.settings
+        settings = self._state.engine.saved.settings
         own = settings.own.get(self._state.key)
         text = f"Common settings: {describe_params(settings.shared)}."
         if own:

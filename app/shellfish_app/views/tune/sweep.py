@@ -14,7 +14,7 @@ from shellfish_app.state import State
 from shellfish_app.state.studies import Study, StudyQueue
 from shellfish_app.views.tune.base import SLANT, StudyView, label_places, make_plot
 from shellfish_core.analysis.quality.sweeps import SWEEPS, position, sweep, sweep_radii
-from shellfish_core.analysis.rows import OK
+from shellfish_core.analysis.results import OK
 
 _TIP = (
     "The shell as one parameter varies and the others stay as set. R_sp should level off inside "

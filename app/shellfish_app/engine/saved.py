@@ -1,0 +1,193 @@
+"""Each halo's saved shell: the settings in force, and its result and review under them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from threading import Lock
+from typing import TypeVar
+
+import pandas as pd
+
+from shellfish_app.engine.cache import ByteCache
+from shellfish_app.engine.halo_table import HaloTable, result_cells, with_ratio
+from shellfish_app.engine.reviews import Reviews
+from shellfish_app.engine.writes import Outbox, Writes
+from shellfish_core.analysis.population.admission import NOT_FITTED
+from shellfish_core.analysis.results import HaloResult
+from shellfish_core.finder import Fit
+from shellfish_core.io.tables import csv_text
+from shellfish_core.params import Params
+from shellfish_core.pipeline.export.catalog import catalog_rows
+from shellfish_core.workspace.imports import HaloRecord
+from shellfish_core.workspace.keys import HaloKey
+from shellfish_core.workspace.settings import Settings
+from shellfish_core.workspace.verdicts import Verdicts
+from shellfish_core.workspace.workspace import Workspace
+
+Value = TypeVar("Value")
+REPAIRS_STAY = (
+    "The parameters given are the app's common settings. Single halos keep the settings that "
+    "the workspace has for them, so their shells can differ from those of the same fit elsewhere."
+)
+
+
+class SavedShells:
+    """Keeps the table of `halos` and the workspace in step. Only this writes to the workspace.
+
+    `given` are common settings that hold for this run alone, until others are used for all.
+    """
+
+    def __init__(
+        self, workspace: Workspace, writes: Writes, cache: ByteCache, given: Params | None
+    ) -> None:
+        self._workspace, self._cache, self.given = workspace, cache, given
+        self.halos = HaloTable(pd.DataFrame(columns=HaloKey._fields))
+        self.settings, self.defaults = self._load_settings(), workspace.settings.defaults()
+        self.result_writes = Outbox(writes, lambda callback: callback())
+        # Why the latest result that could not be stored was not.
+        self.result_problem = ""
+        self.closed = False
+        # The second lock is held while the disk is used, so only writers take it.
+        self._settings_lock, self._applying = Lock(), Lock()
+
+    def read_table(self) -> None:
+        """Take the workspace's halos and results. Call it before any tab is opened on them."""
+        halos = HaloTable(with_ratio(self._workspace.table_under(self.settings)))
+        self.reviews = Reviews(self._workspace.database, halos, lambda: self.settings)
+        self.halos = halos
+
+    def params_for(self, key: HaloKey) -> Params:
+        """Give the parameters in force for a halo, which its row of the table was fitted with."""
+        return self.settings.params_for(key)
+
+    def shell_params(self, key: HaloKey) -> Params:
+        """Like `params_for`, with the kernel as a number: what a verdict is given on."""
+        return self.params_for(key).for_count(self.halos.count_of(key))
+
+    def use_for_all(self, params: Params) -> Callable[[], bool]:
+        """Store the common settings. Returns their undo, which fails if they have changed since."""
+        stored = self._workspace.settings
+        before = stored.shared(), self.given
+
+        def put(common: Params | None, given: Params | None = None) -> None:
+            with self._applying:
+                stored.save(None, common)
+                self.given = given
+                self._take_settings()
+
+        def undo() -> bool:
+            if untouched := stored.shared() == params:
+                put(*before)
+            return untouched
+
+        put(params)
+        return undo
+
+    def edit(self, key: HaloKey, write: Callable[[Verdicts], Value]) -> Value:
+        """Let `write` change a halo's review or its own settings, and show that in every tab."""
+        with self._applying:
+            value = self.reviews.edit(key, write)
+            self._take_settings()
+        return value
+
+    def _load_settings(self) -> Settings:
+        stored = self._workspace.settings.load()
+        return replace(stored, shared=self.given or stored.shared)
+
+    def _take_settings(self) -> None:
+        """Take up the stored settings, and the results that go with them."""
+        old, new = self.settings, self._load_settings()
+        if new == old:
+            return
+        changed, table = {key for key, _ in old.own.items() ^ new.own.items()}, None
+        # One halo's repair must not wait for the whole table to be read.
+        if new.shared != old.shared:
+            self.halos.flush()
+            halos = self.halos.frame[["snapshot", "id", "gamma", "r200m"]]
+            table = with_ratio(self._workspace.results.table(halos, new)).drop(columns=list(halos))
+            changed.update(self.halos.epochs)
+        wanted = {key: new.params_for(key) for key in changed if self.halos.row_of(key) is not None}
+        found = self._workspace.results.find(wanted)
+        with self._settings_lock:
+            self.settings = new
+            if table is not None:
+                self.halos.overwrite(table)
+            for key, params in wanted.items():
+                summary = self.halos.cells(key)
+                cleared = result_cells(summary, None, old.params_for(key))
+                self.halos.update({key: cleared | result_cells(summary, found.get(key), params)})
+        self.reviews.follow_settings(old, new)
+        self.halos.flush()
+        # A trial that has just been kept need not be fitted again.
+        for fit in self._cache.values():
+            if isinstance(fit, Fit) and fit.halo.key:
+                key = HaloKey(*fit.halo.key)
+                if pd.isna(self.halos.cells(key)["status"]):
+                    self.record_fit(key, fit)
+        self.halos.flush()
+
+    def add_epochs(self, root: HaloKey, records: Mapping[HaloKey, HaloRecord]) -> None:
+        """Give rows to those epochs of a history that have particles."""
+        with self._applying:
+            new = [key for key in records if self.halos.row_of(key) is None]
+            wanted = {key: self.params_for(key) for key in new if not records[key].problem}
+            found = self._workspace.results.find(wanted)
+            for key, params in wanted.items():
+                summary = records[key].summary
+                cells = result_cells(summary, found.get(key), params)
+                self.halos.add_epoch(key, root, summary | cells)
+        self.reviews.publish(records)
+        self.halos.flush()
+
+    def set_gammas(self, gammas: Mapping[HaloKey, float]) -> None:
+        with self._settings_lock:
+            self.halos.set_gammas(gammas)
+
+    def record_fit(self, key: HaloKey, fit: Fit) -> None:
+        """Record a fit, if it is the halo's saved shell."""
+        params = self.params_for(key)
+        if fit.params == params.for_count(fit.halo.n200m):
+            self.record(key, params, HaloResult.of(fit))
+
+    def record(
+        self, key: HaloKey, params: Params, result: HaloResult, *, awaited: bool = True
+    ) -> None:
+        """List a result if its parameters are in force, and store it without waiting for that."""
+        settings, cells = self.settings, result_cells(self.halos.cells(key), result, params)
+
+        def show() -> None:
+            with self._settings_lock:
+                if params == self.params_for(key):
+                    self.halos.update({key: cells}, awaited)
+
+        def save() -> None:
+            self._workspace.results.save([(key, params, result)])
+            # A change of settings may have refilled the table from a disk that lacked this row.
+            with self._applying:
+                if settings is not self.settings:
+                    show()
+
+        if not self.closed:
+            show()
+            self.result_writes.add(f"the fit of halo {key.id}", save, fail=self._note_unstored)
+
+    def _note_unstored(self, problem: str) -> None:
+        self.result_problem = problem
+
+    def table_and_settings(self) -> tuple[pd.DataFrame, Settings]:
+        """Give the table with every result so far, and the settings that those were fitted with."""
+        with self._settings_lock:
+            self.halos.flush()
+            return self.halos.frame, self.settings
+
+    def catalog_csv(self, table: pd.DataFrame, settings: Settings) -> str:
+        """Write what `table_and_settings` gave as the catalog of `shellfish fit`."""
+        table = table.assign(status=table["status"].astype(object).fillna(NOT_FITTED))
+        names, columns = list(table), (column.tolist() for _, column in table.items())
+        rows = {
+            self.halos.key_at(number): dict(zip(names, cells, strict=True))
+            for number, cells in enumerate(zip(*columns, strict=True))
+        }
+        # The table is in the order in which the halos were read, and a catalog in its source's.
+        listed = self._workspace.keys()
+        rows = {key: rows[key] for key in listed if key in rows} | rows
+        return csv_text(catalog_rows(self._workspace, rows, settings))

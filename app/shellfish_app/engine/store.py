@@ -1,0 +1,88 @@
+"""All that views read from the workspace. A job that waits here leaves its place to another."""
+
+from collections.abc import Mapping, Sequence
+from threading import Lock
+from typing import Any
+from weakref import WeakValueDictionary
+
+from shellfish_app.engine.cache import ByteCache
+from shellfish_app.engine.halo_table import same_gamma
+from shellfish_app.engine.pool import YieldingPool
+from shellfish_core.analysis.history.tracks import Tracks
+from shellfish_core.analysis.results import HaloResult
+from shellfish_core.analysis.rows import Row
+from shellfish_core.cosmology import Cosmology
+from shellfish_core.halo import Halo
+from shellfish_core.params import Params
+from shellfish_core.pipeline.export import membership
+from shellfish_core.workspace.keys import HaloKey
+from shellfish_core.workspace.neighbours import Neighbourhoods, Neighbours
+from shellfish_core.workspace.track_files import load_tracks, tracked_halos
+from shellfish_core.workspace.workspace import Workspace
+
+
+class Store:
+    """Reads a workspace, and caches its particles. `tracking` is set while tracks still grow."""
+
+    def __init__(self, workspace: Workspace, pool: YieldingPool, cache: ByteCache) -> None:
+        self._workspace, self._aside, self._cache = workspace, pool.aside, cache
+        self.root, self.tracking = workspace.root, False
+        # Fits share stages only with fits of the very same Halo, so one in use is never reloaded.
+        self._in_use: WeakValueDictionary[HaloKey, Halo] = WeakValueDictionary()
+        # A fit and a picture often ask for a halo at once. One reads it, and the other waits.
+        self._reading: WeakValueDictionary[HaloKey, Lock] = WeakValueDictionary()
+        self._lock = Lock()
+
+    def halo(self, key: HaloKey) -> Halo:
+        """Give a halo's whole cut-out, from memory if it is still there."""
+        if (halo := self._in_use.get(key)) is None:
+            with self._lock:
+                reading = self._reading.setdefault(key, Lock())
+            with self._aside(), reading:
+                halo = self._in_use.get(key) or self._workspace.load(key)
+                with self._lock:
+                    self._in_use[key] = halo
+        self._cache.put(key, halo)
+        return halo
+
+    def read(self, key: HaloKey) -> Halo:
+        """Like `halo`, for particles that are not worth a place in the cache."""
+        with self._aside():
+            return self._in_use.get(key) or self._workspace.load(key)
+
+    def forget_outdated(self, gammas: Mapping[HaloKey, float]) -> None:
+        """Have the halos whose Γ has changed read again at their next fit."""
+        with self._lock:
+            for key, halo in list(self._in_use.items()):
+                if not same_gamma(halo.gamma, gammas.get(key, halo.gamma)):
+                    del self._in_use[key]
+
+    def result(self, key: HaloKey, params: Params) -> HaloResult | None:
+        with self._aside():
+            return self._workspace.results.find({key: params}).get(key)
+
+    def cosmology(self, snapshot: str) -> Cosmology:
+        with self._aside():
+            return self._workspace.box(snapshot).cosmology
+
+    def tracks(self, key: HaloKey) -> Tracks | None:
+        if self.tracking or (stored := self._cache.get(("tracks", key))) is None:
+            with self._aside():
+                stored = load_tracks(self._workspace, key)
+            if stored and not self.tracking:
+                self._cache.put(("tracks", key), stored)
+        return stored.tracks if stored else None
+
+    def tracked_halos(self) -> list[HaloKey]:
+        with self._aside():
+            return list(tracked_halos(self._workspace))
+
+    def neighbours(self, key: HaloKey, box_size: float | None) -> Neighbours:
+        with self._aside():
+            return Neighbourhoods(self._workspace.database, key.snapshot, box_size).around(key.id)
+
+    def hosts(self, rows: Mapping[HaloKey, Mapping[str, Any]]) -> list[membership.Host]:
+        return membership.hosts_from(self._workspace, rows)
+
+    def parent_rows(self, hosts: Sequence[membership.Host], warn: membership.Warn) -> list[Row]:
+        return membership.parent_rows(self._workspace, hosts, warn)
