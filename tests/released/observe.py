@@ -39,7 +39,18 @@ METHODS = ["Fit.sightline", "Shell.radius", "Shell.contains", "Shell.cross_secti
 
 
 def shellfish(line, status=0):
-    """Run the command in this process, which saves its imports, and give what it printed."""
+    """Run the command, and give its standard output."""
+    return _run(line, status)[0]
+
+
+def reused(line):
+    """Run `shellfish fit`, and give the number of stored results that it says it reused."""
+    found = re.search(r"Reused (\d+) stored", _run(line, 0)[1])
+    return int(found[1]) if found else 0
+
+
+def _run(line, status):
+    """Run the command in this process, which saves its imports."""
     out, err = io.StringIO(), io.StringIO()
     with (
         mock.patch.object(sys, "argv", ["shellfish", *line.split()]),
@@ -52,7 +63,7 @@ def shellfish(line, status=0):
         except SystemExit as stop:
             code = stop.code
     assert (code or 0) == status, err.getvalue()
-    return out.getvalue()
+    return out.getvalue(), err.getvalue()
 
 
 @contextmanager
@@ -171,6 +182,36 @@ def python_results(source):
     }
     for quantity in ("r_sp_ratio", "m_sp_ratio", "delta_sp"):
         results[f"paper_relation.{quantity}"] = core.paper_relation(quantity, 2.0, 1.8, 0.3)
+    return _digests(results)
+
+
+def simulation_results(workspace):
+    """Use the members of `Simulation` on the workspace of v2, and digest what they give."""
+    import shellfish_core as core
+
+    simulation = core.load(workspace, progress=False)
+    fit, history = simulation.fit(12), simulation.history(12)
+    particles, quality = simulation.particles(12), core.assess(fit)
+    results = {
+        "halos": simulation.halos,
+        "fit_all": simulation.fit_all(),
+        "history": history,
+        "fit.r_sp": fit.r_sp,
+        "fit.params.r_kernel": fit.params.r_kernel,
+        "fit of an epoch": simulation.fit(12, snapshot=history["snapshot"].iloc[0]).r_sp,
+        "quality.r_sp_err_total": quality.r_sp_err_total,
+        "quality.m_sp_err_total": quality.m_sp_err_total,
+        "tracks": core.shell_trajectories(fit, simulation.tracks(12), 0.1).table(),
+    }
+    for name in ("positions", "masses", "velocities", "ids"):
+        results[f"particles.{name}"] = getattr(particles, name)
+    # The wording of a failure may change.
+    for name in ("fit_all", "history"):
+        results[name] = results[name].assign(status=results[name]["status"] == "ok")
+    return _digests(results)
+
+
+def _digests(results):
     digests = {}
     for name, value in results.items():
         if isinstance(value, pd.DataFrame):

@@ -1,5 +1,6 @@
-"""A program written against the first release keeps working: today's interface holds all of it."""
+"""A program written against any release keeps working: today's interface holds all of it."""
 
+import re
 from importlib import import_module
 from urllib.parse import urlsplit
 
@@ -10,13 +11,29 @@ import pytest
 import shellfish_core as core
 from mocks import mock_halo
 from released import observe
-from released.fixtures import INTERFACE
+from released.compare import assert_same_digests
+from released.fixtures import RELEASES, V2
+
+
+def each(part):
+    """Run a test on every entry in this part of each release's interface."""
+    return pytest.mark.parametrize(
+        ("name", "then"),
+        [
+            pytest.param(name, then, id=f"{release.name}-{name}")
+            for release in RELEASES
+            for name, then in release.interface[part].items()
+        ],
+    )
 
 
 def assert_takes_the_same_calls(function, then):
     now = observe.signature(function)
     by_name = {name: (kind, default) for name, kind, default in now}
     for place, (name, kind, default) in enumerate(then):
+        if kind.startswith("VAR_"):
+            assert (kind, None) in by_name.values(), name
+            continue
         kind_now, default_now = by_name.pop(name)
         assert kind_now in {kind, "POSITIONAL_OR_KEYWORD"}, name
         assert kind == "KEYWORD_ONLY" or now[place][0] == name
@@ -25,19 +42,24 @@ def assert_takes_the_same_calls(function, then):
         assert default is not None or kind.startswith("VAR_"), f"{name} is new and required"
 
 
-@pytest.mark.parametrize("command", INTERFACE["commands"])
-def test_command_keeps_its_flags_and_defaults(command):
-    flags, released = observe.flags(command), INTERFACE["commands"][command]
-    assert released.keys() <= flags.keys()
-    for name, then in released.items():
-        now = flags[name]
+@each("commands")
+def test_command_keeps_its_flags_and_defaults(name, then):
+    flags = observe.flags(name)
+    assert then.keys() <= flags.keys()
+    for flag, old in then.items():
+        new = flags[flag]
         # It is the same 0.2 for the halos that the default --min-particles admits.
-        default = "auto" if name == "--r-kernel" else then["default"]
-        assert (now["default"], now["takes_value"]) == (default, then["takes_value"]), name
-        assert then["short"] in {"", now["short"]}, name
-        assert set(then["choices"]) <= set(now["choices"]), name
-    for name, now in flags.items():
-        assert not now["required"] or released.get(name, {}).get("required"), name
+        default = "auto" if flag == "--r-kernel" else old["default"]
+        assert (new["default"], new["takes_value"]) == (default, old["takes_value"]), flag
+        assert old["short"] in {"", new["short"]}, flag
+        assert set(old["choices"]) <= set(new["choices"]), flag
+    for flag, new in flags.items():
+        assert not new["required"] or then.get(flag, {}).get("required"), flag
+
+
+def test_plot_offers_every_view():
+    words = re.findall(r"\w+", observe.shellfish("plot --help"))
+    assert set(V2.interface["views"]) <= set(words)
 
 
 @pytest.mark.usefixtures("home")
@@ -45,9 +67,8 @@ def test_unusable_input_ends_with_status_2():
     observe.shellfish("fit workspace --eta 0 --out new.csv", status=2)
 
 
-@pytest.mark.parametrize("name", INTERFACE["names"])
-def test_public_name_keeps_its_modules_and_signature(name):
-    then = INTERFACE["names"][name]
+@each("names")
+def test_public_name_keeps_its_modules_and_signature(name, then):
     package, *others = map(import_module, then["modules"])
     assert name in package.__all__
     for module in others:
@@ -56,9 +77,9 @@ def test_public_name_keeps_its_modules_and_signature(name):
         assert_takes_the_same_calls(getattr(package, name), then["signature"])
 
 
-@pytest.mark.parametrize("name", INTERFACE["methods"])
-def test_method_keeps_its_signature(name):
-    assert_takes_the_same_calls(observe.member(core, name), INTERFACE["methods"][name])
+@each("methods")
+def test_method_keeps_its_signature(name, then):
+    assert_takes_the_same_calls(observe.member(core, name), then)
 
 
 def test_errors_are_caught_as_before():
@@ -68,15 +89,9 @@ def test_errors_are_caught_as_before():
         core.Params(eta=0)
 
 
-def test_functions_give_the_same_members_columns_and_values(home):
+def test_functions_give_the_same_members_columns_and_values(release, home):
     now = observe.python_results(home / "source")
-    for name, (shape, then) in INTERFACE["results"].items():
-        expected = pytest.approx(then, rel=1e-3) if isinstance(then, float) else then
-        # The score's evidence has changed, and its range has not.
-        expected = pytest.approx(0.5, abs=0.5) if name.endswith("suspicion") else expected
-        # A profile's slope blew up in its last bins, which are now empty.
-        expected = pytest.approx(then, rel=0.2) if "_slope" in name and then else expected
-        assert now[name] == [shape, expected], name
+    assert_same_digests(now, release.interface["results"], release.corrected_results)
 
 
 def test_refit_keeps_its_members():

@@ -5,7 +5,7 @@ uses that commit's internal modules and runs against no other. From the reposito
 
     mkdir /tmp/released-src && git archive 6795d7c | tar -x -C /tmp/released-src
     PYTHONPATH=/tmp/released-src:/tmp/released-src/app:tests \
-        .venv/bin/python -P -m released.write_fixtures
+        .venv/bin/python -P -m released.write_v1
 
 A workspace records its sources' absolute paths and times of change. So the files are made in a
 neutral folder, and `stored.json` keeps that folder and the times, which a checkout loses.

@@ -1,0 +1,135 @@
+"""What the second release added: results to reuse, repairs, earlier verdicts, merges, histories."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from released.compare import assert_same_digests, assert_same_table, change_database, rows_of
+from released.fixtures import V2
+from released.observe import reused, shellfish, simulation_results
+from shellfish_core import Params, load
+
+pytestmark = pytest.mark.usefixtures("home")
+FIT = "fit workspace --min-particles 500 --out new.csv"
+COMMON = "--n-planes 12 --n-los 64 --eta 8"
+
+
+@pytest.fixture(scope="module")
+def release():
+    return V2
+
+
+def assert_every_verdict_stands():
+    simulation = load("workspace", progress=False)
+    for it in V2.stored["verdicts"]:
+        found = simulation.verdict(int(it["id"]), Params(**it["params"]), snapshot=it["snapshot"])
+        assert found == it["verdict"], it
+
+
+def test_stored_shells_are_reused():
+    shutil.rmtree("source")
+    # The fifth halo is a stored failure.
+    assert reused(FIT) == 4
+    assert_same_table(V2, "new.csv", "shells.csv")
+
+
+def test_command_and_python_give_the_stored_value_itself():
+    # The stored result of this seed was given an error that no fit gives.
+    assert reused(f"{FIT} --ids 30 {COMMON} --seed 99") == 1
+    assert [row["r_sp_err"] for row in rows_of("new.csv")] == ["0.123456789"]
+    params = Params(n_planes=12, n_los=64, eta=8, r_kernel="auto", seed=99)
+    table = load("workspace", ids=[30], progress=False).fit_all(params)
+    assert list(table["r_sp_err"]) == [0.123456789]
+
+
+def test_damaged_result_is_fitted_again():
+    change_database(
+        "UPDATE results SET result = json_set(result, '$.r_sp', 9), packed = zeroblob(9) "
+        "WHERE id = '7'"
+    )
+    assert reused(FIT) == 3
+    assert_same_table(V2, "new.csv", "shells.csv")
+
+
+@pytest.mark.parametrize("upgraded", [False, True])
+def test_listing_counts_the_same_results_verdicts_and_notes(upgraded):
+    if upgraded:
+        load("workspace", progress=False)
+    [now], then = json.loads(shellfish("workspace list workspace --json")), V2.stored["listing"]
+    assert then.keys() <= now.keys()
+    assert now["problem"] == ""
+    for new, old in zip(now["snapshots"], then["snapshots"], strict=True):
+        assert (old | {"source": new["source"]}).items() <= new.items()
+        assert Path(new["source"]).name == Path(old["source"]).name
+
+
+@pytest.mark.parametrize("results", ["stored", "fitted again from the cut-outs"])
+def test_history_keeps_its_epochs_verdicts_and_repairs(results):
+    shutil.rmtree("source")
+    if results != "stored":
+        change_database("DELETE FROM results")
+    shellfish(f"{FIT} --history-out history.csv")
+    assert_same_table(V2, "history.csv", "history.csv")
+
+
+def test_simulation_gives_the_same_members_columns_and_values():
+    shutil.rmtree("source")
+    assert_same_digests(simulation_results("workspace"), V2.interface["simulation"])
+
+
+def test_each_verdict_stays_with_the_shell_that_it_judged():
+    assert_every_verdict_stands()
+    simulation = load("workspace", progress=False)
+    current = [simulation.verdict(halo) for halo in simulation.halos["id"].tolist()]
+    assert current == ["good", "good", "unsure", "", ""]
+
+
+@pytest.mark.parametrize(
+    ("halo", "flags", "verdict"),
+    [
+        (7, "--eta 20", "failed"),
+        (7, "--r-kernel 0.48", "good"),
+        (7, "--r-kernel 0.47", "good (out of date)"),
+        (2**63 + 5, "", "failed"),
+        (2**63 + 5, "--neighbour omit", "unsure"),
+        (30, "--eta 5", "good"),
+    ],
+)
+def test_earlier_verdict_comes_back_with_its_shell(halo, flags, verdict):
+    shellfish(f"{FIT} --ids {halo} {COMMON} {flags}")
+    assert [row["verdict"] for row in rows_of("new.csv")] == [verdict]
+
+
+def test_new_verdict_leaves_the_stored_ones():
+    simulation = load("workspace", progress=False)
+    simulation.judge(30, "failed")
+    assert simulation.verdict(30) == "failed"
+    assert_every_verdict_stands()
+
+
+def test_repeated_merge_adds_only_what_is_new_and_only_reads_the_other():
+    before = Path("colleague/workspace.sqlite").read_bytes()
+    shellfish("workspace merge workspace colleague")
+    assert Path("colleague/workspace.sqlite").read_bytes() == before
+    shellfish(FIT)
+    assert_same_table(V2, "new.csv", "shells.csv", without=["note"])
+    notes = {row["id"]: row["note"] for row in rows_of("outputs/shells.csv")}
+    notes["30"] = "Written after the merge"
+    assert {row["id"]: row["note"] for row in rows_of("new.csv")} == notes
+
+
+def test_backup_restores_a_lost_database():
+    shutil.rmtree("source")
+    Path("workspace/workspace.sqlite").write_bytes(b"damaged" * 1000)
+    shellfish(f"{FIT} --history-out history.csv")
+    assert_same_table(V2, "new.csv", "shells.csv")
+    assert_same_table(V2, "history.csv", "history.csv")
+    assert_every_verdict_stands()
+
+
+def test_clean_keeps_the_results_of_this_revision():
+    shellfish("workspace clean workspace")
+    assert reused(FIT) == 4
+    assert_every_verdict_stands()
