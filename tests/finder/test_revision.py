@@ -1,31 +1,54 @@
 """Stored results are reused while `REVISION` stands, so no result may change under it.
 
-After raising it, run this file as a script to record the new revision's rows.
+After raising it or adding a case, run this file as a script to record the rows that are missing.
 """
 
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from mocks import filament, lopsided_edge, mock_halo
+from mocks import filament, lopsided_edge, mock_halo, subhalo
 from shellfish_core import Params, find_shell
 from shellfish_core.analysis.rows import result_row
 from shellfish_core.finder import REVISION
 from shellfish_core.halo import summarise
 
 RECORD = Path(__file__).with_name("revision.json")
+HALO = np.vstack([mock_halo(4000, lopsided_edge), filament(1500)])
+OFF_CENTRE = {"center": (0.2, -0.1, 0)}
+WITH_NEIGHBOUR = {"positions": np.vstack([HALO, subhalo(2500, (0, -1.7, 0), 0.25)])}
+# Every third particle on one side is heavier, so the masses change the shape as well as M_sp.
+UNEQUAL = {"masses": np.where((HALO[:, 0] > 0) & (np.arange(len(HALO)) % 3 == 0), 3.0, 1.0)}
+# Each case gives the arguments of `find_shell` that differ from the plain ones.
 CASES = {
-    "exact": Params(),
-    "grid": Params(estimator="grid", eta=7, order=2, plane_layout="random", seed=3),
-    "wide": Params(estimator="grid", r_kernel=0.4),
+    "exact": {},
+    "grid": {"params": Params(estimator="grid", eta=7, order=2, plane_layout="random", seed=3)},
+    "wide": {"params": Params(estimator="grid", r_kernel=0.4)},
+    "auto": {"params": Params(r_kernel="auto")},
+    "off centre": OFF_CENTRE,
+    "peak": OFF_CENTRE | {"params": Params(centering="peak")},
+    "neighbour": WITH_NEIGHBOUR,
+    "omit": WITH_NEIGHBOUR | {"params": Params(neighbour="omit")},
+    "unequal masses": UNEQUAL,
+    "unequal masses, wide": UNEQUAL | {"params": Params(estimator="grid", r_kernel=0.4)},
+}
+# The case that differs from each of these only in the feature that it is there to test.
+CONTROLS = {
+    "auto": "exact",
+    "peak": "off centre",
+    "omit": "neighbour",
+    "unequal masses": "exact",
+    "unequal masses, wide": "wide",
 }
 
 
 def row(case):
-    positions = [*mock_halo(4000, lopsided_edge), *filament(1500)]
-    fit = find_shell(positions, (0, 0, 0), 1.0, params=CASES[case])
-    cells = result_row(0, summarise(fit.halo), fit, CASES[case])
+    plain = {"positions": HALO, "center": (0, 0, 0), "r200m": 1.0, "params": Params()}
+    arguments = plain | CASES[case]
+    fit = find_shell(**arguments)
+    cells = result_row(0, summarise(fit.halo), fit, arguments["params"])
     return {name: it for name, it in cells.items() if it == it and name != "profiles"}
 
 
@@ -41,8 +64,17 @@ def test_results_are_those_of_this_revision(case):
         assert found[name] == close, f"{name} has changed. Raise REVISION."
 
 
+@pytest.mark.parametrize(("case", "control"), CONTROLS.items())
+def test_each_feature_moves_the_surface_far_beyond_the_tolerance(case, control):
+    recorded = json.loads(RECORD.read_text())
+    changes = [recorded[case][f"c{n}"] - recorded[control][f"c{n}"] for n in range(18)]
+    assert max(map(abs, changes)) > 0.01
+
+
 if __name__ == "__main__":
-    if RECORD.exists() and json.loads(RECORD.read_text())["revision"] == REVISION:
+    rows = json.loads(RECORD.read_text())
+    if rows["revision"] != REVISION:
+        rows = {"revision": REVISION}
+    if not (missing := [case for case in CASES if case not in rows]):
         raise SystemExit("This revision is recorded already. Raise REVISION first.")
-    rows = {case: row(case) for case in CASES}
-    RECORD.write_text(json.dumps({"revision": REVISION} | rows, indent=1) + "\n")
+    RECORD.write_text(json.dumps(rows | {case: row(case) for case in missing}, indent=1) + "\n")
