@@ -10,8 +10,7 @@ from pathlib import Path
 from harness import chromium, report, server
 from playwright.sync_api import Page
 
-from shellfish_core import Params
-from shellfish_core.pipeline.running.batch import fit_halos
+from shellfish_core import Params, load
 from shellfish_core.workspace.demo import demo_workspace
 
 _TURN = """async grid => {
@@ -36,7 +35,7 @@ def time_pages(page: Page, pause: float) -> list[float]:
 def main() -> None:
     with tempfile.TemporaryDirectory() as root, chromium() as browser:
         workspace = demo_workspace(Path(root))
-        fit_halos(workspace, workspace.keys(), Params())
+        load(workspace.root, progress=False).fit_all(Params(r_kernel=0.2))
         for name, pause in {"Next page, after 3 s on this one": 3, "Next page, at once": 0}.items():
             # A new server has no pictures in its cache.
             with server("--workspace", root) as (url, _):

@@ -4,6 +4,10 @@ import numpy as np
 
 from mock_files import write_snapshot
 from mocks import mock_halo
+from shellfish_core.pipeline.report import Report
+from shellfish_core.pipeline.running.batch import fit_under
+from shellfish_core.pipeline.running.resources import WHOLE_MACHINE
+from shellfish_core.workspace.settings import Settings
 
 PARTICLE_MASS = 1e9
 MEAN_DENSITY = 0.3 * 2.77536627e11
@@ -25,3 +29,7 @@ def write_box(folder, counts=(4000, 8000, 2000), ids=None, seed=0, field=0):
     write_snapshot(folder / "snap.hdf5", positions, kinematics)
     (folder / "halos.csv").write_text("\n".join(lines) + "\n")
     return folder / "snap.hdf5", folder / "halos.csv"
+
+
+def fit_halos(workspace, keys, params, resources=WHOLE_MACHINE):
+    return list(fit_under(workspace, keys, Settings(params), resources, Report()).values())

@@ -1,12 +1,14 @@
 from dataclasses import fields, replace
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
 
+import shellfish_core
 from mock_box import write_box
 from shellfish_app.cli import main
-from shellfish_core import InputError, Params, find_shell, load, read_shells
+from shellfish_core import InputError, Params, find_shell, load, population_table, read_shells
 from shellfish_core.interface.options import as_flags, as_keywords
 
 QUICK = Params(n_planes=8, n_los=64, r_kernel=0.3)
@@ -129,3 +131,97 @@ def test_a_verdict_belongs_to_one_shell_and_reaches_the_catalog(tmp_path):
     assert demo.verdict(1075) == ""
     with pytest.raises(InputError, match="good, failed, unsure"):
         demo.judge(1075, "fine")
+
+
+def test_keywords_change_only_the_parameters_that_they_name(box):
+    simulation = box(n_planes=8, n_los=64)
+    table = simulation.fit_all(estimator="grid")
+    assert set(table.n_planes) == {8}
+    assert table.r_kernel.tolist() == [0.4, 0.33]
+    assert simulation.fit(1, estimator="grid").r_sp == table.r_sp[1]
+    simulation.judge(1, "good", eta=8)
+    assert (simulation.verdict(1, eta=8), simulation.verdict(1)) == ("good", "")
+    assert simulation.fit_all(eta=8).verdict.tolist() == ["", "good"]
+    with pytest.raises(InputError, match=r"no parameter r_kernal\. Did you mean r_kernel"):
+        simulation.fit(1, r_kernal=0.3)
+
+
+def test_keywords_keep_the_rest_of_a_repair(box):
+    simulation = box()
+    simulation.workspace.settings.save(None, QUICK)
+    simulation.workspace.settings.save(simulation.keys[1], replace(QUICK, window=61))
+    table = simulation.fit_all(eta=8)
+    assert (table.eta.tolist(), table.window.tolist()) == ([8, 8], [121, 61])
+
+
+def test_a_small_halo_warns_only_of_a_kernel_that_nobody_chose(box, recwarn):
+    simulation, unchosen = box(), Params(n_planes=8, n_los=64)
+    arrays = simulation.particles(1).positions, simulation.fit(1, QUICK).shell.center, 0.48
+    for call in (
+        lambda *params, **more: simulation.fit(1, *params, **more),
+        lambda *params, **more: simulation.judge(1, "good", *params, **more),
+        lambda params, **more: find_shell(*arrays, params=params, **more),
+        simulation.fit_all,
+    ):
+        call(unchosen, r_kernel=0.2)
+        call(replace(unchosen, r_kernel="auto"))
+        assert not recwarn
+        call(unchosen, eta=8)
+        warning = recwarn.pop(UserWarning)
+        assert ("r_kernel was left at 0.2" in str(warning.message), warning.filename) == (
+            True,
+            __file__,
+        )
+
+
+def test_a_subset_is_fitted_alone_and_in_the_order_asked(box):
+    simulation = box(params=QUICK, min_particles=1000)
+    assert simulation.fit_all(ids=[2, 0]).id.tolist() == [2, 0]
+    assert simulation.workspace.table_under(simulation.settings).r_sp.count() == 2
+    assert simulation.fit_all(ids=simulation.halos.query("n200m > 5000")).id.tolist() == [1]
+    assert simulation.fit_all(ids=np.int64(2)).id.tolist() == [2]
+    for ids, cause in (([9], "no halo 9"), ([], "names no halo"), (["1"], "as a number")):
+        with pytest.raises(InputError, match=cause):
+            simulation.fit_all(ids=ids)
+
+
+def test_a_dataframe_serves_as_the_catalog(box, tmp_path):
+    expected = box().fit_all(QUICK)
+    halos = pd.read_csv(tmp_path / "data" / "halos.csv", float_precision="round_trip")
+    found = box(catalog=halos.set_index("id").iloc[1:], workspace=None).fit_all(QUICK)
+    assert found[["id", "r_sp"]].to_numpy().tolist() == [[1, expected.r_sp[1]]]
+
+
+def test_a_table_of_fits_has_their_halos_ids(box):
+    simulation = box(params=QUICK, min_particles=1000)
+    table = population_table([simulation.fit(2), simulation.fit(1)])
+    assert (table.id.tolist(), table.snapshot.tolist()) == ([2, 1], ["snap", "snap"])
+
+
+def test_the_universe_and_the_version_are_known_and_recorded(box):
+    simulation = box(params=QUICK)
+    assert (simulation.cosmology.omega_m, simulation.box_size) == (0.3, 20)
+    row, fit = simulation.fit_all().iloc[1], simulation.fit(1)
+    assert (row.omega_m0, row.h, row.box_size) == (0.3, simulation.cosmology.h, 20)
+    assert row.program_version == shellfish_core.__version__
+    assert (fit.r_sp_err_total, fit.m_sp_err_total) == (row.r_sp_err_total, row.m_sp_err_total)
+    assert fit.r_sp_err_total > fit.r_sp_err
+
+
+def test_what_the_demos_boxes_do_not_share_is_nan():
+    demo = load(progress=False)
+    assert (demo.cosmology.h, np.isnan([demo.cosmology.n_s, demo.box_size]).all()) == (0.7, True)
+    assert load(ids=[2000], progress=False).box_size == 10
+
+
+@pytest.mark.parametrize("mode", ["r", "r+"])
+def test_a_snapshot_that_h5py_has_open_is_read(box, tmp_path, mode):
+    with h5py.File(tmp_path / "data" / "snap.hdf5", mode):
+        assert box().halos.id.tolist() == [0, 1]
+
+
+def test_help_lists_the_options():
+    assert all(f"\n{name}\n" in load.__doc__ for name in ("catalog", "min_particles", "eta"))
+    assert (
+        "--" not in load.__doc__.partition("Other Parameters\n----------------")[2].split("\n\n")[0]
+    )

@@ -134,7 +134,8 @@ class Fit(Printable):
     def __repr__(self) -> str:
         return (
             f"Fit(r_sp={self.r_sp:.4g} ± {self.r_sp_err_total:.2g}, "
-            f"m_sp={self.m_sp:.4g} ± {self.m_sp_err_total:.2g}, kept_fraction={self.kept_fraction:.2f})"
+            f"m_sp={self.m_sp:.4g} ± {self.m_sp_err_total:.2g}, "
+            f"kept_fraction={self.kept_fraction:.2f})"
         )
 
     def _summary(self) -> Summary:

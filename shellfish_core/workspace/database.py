@@ -165,7 +165,7 @@ def _version(connection: sqlite3.Connection) -> int:
 
 def _upgrade(connection: sqlite3.Connection) -> None:
     # Another process may have got here first.
-    migrate(connection, _version(connection))
+    migrate(connection, MIGRATIONS[_version(connection) :])
     connection.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
     connection.execute(f"PRAGMA user_version = {len(MIGRATIONS)}")
 
@@ -208,7 +208,7 @@ def _check(path: Path, thorough: bool = False) -> int:
 @cache
 def _columns(version: int) -> set[tuple[str, str]]:
     with closing(sqlite3.connect(":memory:")) as blank:
-        migrate(blank, 0, version)
+        migrate(blank, MIGRATIONS[:version])
         return set(blank.execute(_COLUMNS))
 
 

@@ -83,9 +83,8 @@ MIGRATIONS: list[tuple[Step, ...]] = [
 ]
 
 
-def migrate(connection: sqlite3.Connection, start: int, stop: int | None = None) -> None:
-    """Take the tables from version `start` to `stop`, or to the latest."""
-    for migration in MIGRATIONS[start:stop]:
+def migrate(connection: sqlite3.Connection, migrations: list[tuple[Step, ...]]) -> None:
+    for migration in migrations:
         for step in migration:
             if callable(step):
                 step(connection)

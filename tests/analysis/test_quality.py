@@ -7,6 +7,7 @@ from mocks import mock_halo
 from shellfish_core import FitError, InputError, Params, assess, find_shell
 from shellfish_core.analysis.quality.assessment import FLAG_LABELS
 from shellfish_core.analysis.quality.suspicion import SUSPECT
+from shellfish_core.analysis.results import HaloResult
 from shellfish_core.analysis.rows import result_row
 from shellfish_core.finder import fit_halo
 from shellfish_core.halo import make_halo
@@ -136,10 +137,10 @@ def test_poor_fits_and_tiny_halos_are_scored():
 def test_rows_carry_the_flags_and_the_score():
     halo = replace(make_halo(POSITIONS[::2], (0, 0, 0), 1), gamma=0.2)
     fit = fit_halo(halo, QUICK)
-    row = result_row(0, {}, fit, QUICK)
+    row = result_row(0, {"gamma": 0.2}, HaloResult.of(fit))
     assert (row["flags"], row["suspicion"]) == ("few_particles;low_gamma", assess(fit).suspicion)
 
     with pytest.raises(InputError) as failure:
         fit_halo(replace(halo, reach=2), QUICK)
-    row = result_row(0, {"n200m": halo.n200m}, failure.value, QUICK)
+    row = result_row(0, {}, HaloResult.failure(failure.value, {"n200m": halo.n200m}))
     assert (row["flags"], row["suspicion"]) == ("few_particles;truncated", 1)

@@ -217,7 +217,7 @@ def test_trajectories_are_drawn_from_the_stored_tracks(page, tmp_path):
         redshifts=np.array([0.2, 0.1, 0]),
         offsets=offsets,
     )
-    save_tracks(state.engine.workspace, key, StoredTracks(tracks, []))
+    save_tracks(state.engine.store._workspace, key, StoredTracks(tracks, []))
     state.tab = "profiles"
     view = TrajectoriesView(state)
     state.request(key)

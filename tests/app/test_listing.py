@@ -13,23 +13,16 @@ from shellfish_app.state.listing import Listing
 from shellfish_app.state.review_queue import progress, review_order
 from shellfish_app.views.frame.halo_list import HaloList
 from shellfish_core.errors import InputError
-from shellfish_core.params import Params
-from shellfish_core.workspace.database import Database
 from shellfish_core.workspace.keys import HaloKey
-from shellfish_core.workspace.settings import Settings
+from shellfish_core.workspace.workspace import Workspace
 
 HALF, BIG = 50_000, 2**60 + 1
 
 
-class LargeStore:
+class LargeStore(Workspace):
     """Two snapshots with the same IDs, which a float could not hold."""
 
-    settings = SimpleNamespace(load=Settings, defaults=Params)
-
-    def __init__(self, folder):
-        self.database = Database(folder / "results.sqlite")
-
-    def table_under(self, settings, extras):
+    def table_under(self, settings):
         rng = np.random.default_rng(0)
         return pd.DataFrame(
             {

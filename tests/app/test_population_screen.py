@@ -51,7 +51,7 @@ def test_before_any_fit_the_screen_is_empty_and_says_so(engine, caplog):
 def test_a_halo_with_its_own_settings_is_marked(engine):
     fitted = {"r_sp": 1.0, "status": "ok", "gamma": 2.0, "suspicion": 0.9}
     fitted["profiles"] = packed_profiles(engine.store.halo(engine.halos.key_at(1)))
-    engine.halos = HaloTable(
+    engine.saved.halos = HaloTable(
         engine.halos.frame.iloc[:2].assign(**fitted, own_settings=[True, False])
     )
     drawn = open_screen(engine)[1].select_one({"name": "relation.halos"}).data
@@ -65,7 +65,7 @@ def test_a_large_run_is_thinned_but_a_lasso_takes_every_halo(engine, caplog):
     table = engine.halos.frame.iloc[np.ones(COUNT, int)]
     ids = np.concatenate([[2], 2**60 + np.arange(COUNT - 1)])
     profiles = packed_profiles(engine.store.halo(engine.halos.key_at(1)))
-    engine.halos = HaloTable(
+    engine.saved.halos = HaloTable(
         table.assign(id=ids, gamma=gamma, r200m=1.0, r_sp=ratio, status="ok", profiles=profiles)
     )
     state, root, settle = open_screen(engine)

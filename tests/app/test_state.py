@@ -18,28 +18,24 @@ from shellfish_app.views.frame.summary import SummaryView
 from shellfish_core.errors import InputError
 from shellfish_core.halo import make_halo
 from shellfish_core.params import Params
-from shellfish_core.workspace.database import Database
 from shellfish_core.workspace.keys import HaloKey
 from shellfish_core.workspace.settings import Settings
+from shellfish_core.workspace.workspace import Workspace
 
 UNFITTED = {"r_sp": float("nan"), "status": None}
 QUICK = {"n_planes": 12, "n_los": 64}
 FIRST, SECOND, UNREADABLE = (HaloKey("mock", number) for number in range(3))
 
 
-class MockStore:
-    settings = SimpleNamespace(load=lambda: Settings(Params()), defaults=Params)
-
+class MockStore(Workspace):
     def __init__(self, folder):
-        self.database = Database(folder / "results.sqlite")
+        super().__init__(folder)
+        self.settings = SimpleNamespace(load=lambda: Settings(Params()), defaults=Params)
 
-    def table_under(self, settings, extras):
+    def table_under(self, settings):
         return pd.DataFrame(
             {"snapshot": "mock", "id": range(3), "r200m": 1.0, "n200m": 60_000} | UNFITTED
         )
-
-    def save_result(self, key, params, row):
-        pass
 
     def load(self, key):
         if key == UNREADABLE:
@@ -203,7 +199,7 @@ def wait_until(condition):
 
 
 def test_a_large_halo_is_previewed_first_unless_its_fit_is_cached(tab, monkeypatch):
-    monkeypatch.setattr("shellfish_app.engine.engine.SLOW_PARTICLES", 100)
+    monkeypatch.setattr("shellfish_app.engine.fitter.SLOW_PARTICLES", 100)
     for key in (SECOND, FIRST):
         tab.state.request(key)
         tab.settle()
@@ -217,7 +213,7 @@ def test_the_next_halo_is_fitted_ahead(tab, monkeypatch):
     tab.settle()
     engine = tab.state.engine
     wait_until(lambda: engine.cache.get((engine.store.halo(SECOND), Params(eta=6, **QUICK))))
-    monkeypatch.setattr("shellfish_app.engine.engine.fit_halo", None)
+    monkeypatch.setattr("shellfish_app.engine.fitter.fit_cutout", None)
     tab.state.request(SECOND)
     assert tab.settle().key == SECOND
 

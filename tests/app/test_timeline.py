@@ -125,7 +125,7 @@ def test_an_epoch_is_judged_and_repaired_without_counting_as_a_halo(engine):
 def test_new_common_settings_refit_every_epoch(engine):
     tab = Tab(engine)
     before = tab.timeline.table
-    engine.set_params(None, Params(n_planes=12, n_los=64, n_bins=128, window=61, r_kernel=0.4))
+    engine.saved.use_for_all(Params(n_planes=12, n_los=64, n_bins=128, window=61, r_kernel=0.4))
     tab.settle()
     assert tab.timeline.table.r_sp.notna().all()
     assert (tab.timeline.table.r_sp != before.r_sp).all()
@@ -136,7 +136,7 @@ def test_a_link_opens_an_epoch_that_the_server_has_not_met(engine):
     first.timeline.inspect(2)
     first.state.request(eta=7)
     query = links.write_query(first.state)
-    restarted = Engine(engine.workspace)
+    restarted = Engine(engine.store._workspace)
     try:
         for tab in (Tab(restarted, query), Tab(restarted, query)):
             assert (tab.state.result.key, tab.notice) == (first.state.key, "")

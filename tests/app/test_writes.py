@@ -52,7 +52,9 @@ def engine(tmp_path):
 
 @contextmanager
 def locked(engine):
-    with closing(sqlite3.connect(engine.workspace.database.path, isolation_level=None)) as other:
+    with closing(
+        sqlite3.connect(engine.store._workspace.database.path, isolation_level=None)
+    ) as other:
         other.execute("BEGIN EXCLUSIVE")
         yield
 
@@ -63,7 +65,7 @@ def judge(engine, outbox, key, word):
 
 
 def stored(engine):
-    return [Verdicts(engine.workspace.database).of(key).word for key in KEYS]
+    return [Verdicts(engine.store._workspace.database).of(key).word for key in KEYS]
 
 
 def test_a_locked_database_holds_up_no_other_tabs_fit(engine):
@@ -78,7 +80,7 @@ def test_a_locked_database_holds_up_no_other_tabs_fit(engine):
     assert engine.writes.wait(PATIENCE)
     assert all(reader.result(PATIENCE).n200m for reader in readers)
     assert stored(engine) == ["good", "", ""]
-    assert engine.workspace.result(KEYS[0], QUICK)["status"] == "ok"
+    assert engine.store.result(KEYS[0], QUICK).status == "ok"
 
 
 def test_closing_waits_for_every_write_in_order(engine):
@@ -126,7 +128,7 @@ def test_a_write_that_never_succeeds_is_logged_at_exit(caplog):
 
 
 def test_a_verdict_looks_at_no_other_halo(engine):
-    asked, database = [], engine.workspace.database
+    asked, database = [], engine.store._workspace.database
     for key in KEYS:
         Verdicts(database).judge(key, Verdict("good", QUICK))
     halos = HaloTable(pd.DataFrame(KEYS).assign(n200m=5000))
@@ -151,7 +153,7 @@ def test_a_fit_past_its_limit_is_stopped_and_not_held_against_the_halo(engine):
         time.sleep(0.05)
     assert "halo 0 and 2 more. The fit was stopped" in fitter.warnings[0]
     engine.writes.wait()
-    assert [engine.workspace.result(key, QUICK) for key in KEYS] == [None] * 3
+    assert [engine.store.result(key, QUICK) for key in KEYS] == [None] * 3
     engine.fitter.seconds = 0
     assert engine.fitter.fit(KEYS[0], QUICK).r_sp > 0
 
@@ -164,7 +166,7 @@ def test_a_cancelled_fit_is_not_blamed_on_the_limit():
 
 
 def test_a_catalog_is_in_its_sources_order_however_the_halos_came(engine):
-    with engine.workspace.database.writing() as connection:
+    with engine.store._workspace.database.writing() as connection:
         connection.execute("UPDATE halos SET position = -position")
     text, _ = export_catalog(engine, Outbox(engine.writes, at_once))
     ids = [int(row["id"]) for row in csv.DictReader(text.splitlines())]
@@ -186,7 +188,7 @@ def test_a_catalog_says_what_it_lacks(engine):
     assert export()[1] == ["Not every halo has been read."]
     engine.unread = False
 
-    engine.set_params(None, other := Params(n_planes=10, n_los=64))
+    engine.saved.use_for_all(other := Params(n_planes=10, n_los=64))
     engine.fitter.fit(KEYS[2], other)
     rows, gaps = export()
     assert [status for status, _ in rows] == ["not fitted yet", "not fitted yet", "ok"]

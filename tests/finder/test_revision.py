@@ -11,6 +11,7 @@ import pytest
 
 from mocks import filament, lopsided_edge, mock_halo, subhalo
 from shellfish_core import Params, find_shell
+from shellfish_core.analysis.results import HaloResult
 from shellfish_core.analysis.rows import result_row
 from shellfish_core.finder import REVISION
 from shellfish_core.halo import summarise
@@ -48,7 +49,7 @@ def row(case):
     plain = {"positions": HALO, "center": (0, 0, 0), "r200m": 1.0, "params": Params()}
     arguments = plain | CASES[case]
     fit = find_shell(**arguments)
-    cells = result_row(0, summarise(fit.halo), fit, arguments["params"])
+    cells = result_row(0, summarise(fit.halo), HaloResult.of(fit))
     return {name: it for name, it in cells.items() if it == it and name != "profiles"}
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from shellfish_core import InputError, Params, read_shells
-from shellfish_core.analysis.rows import catalog_row, result_row
+from shellfish_core.analysis.rows import leading_columns
 from shellfish_core.io.shells import shell_table
 from shellfish_core.io.tables import csv_text, write_csv, write_hdf5
 
@@ -58,7 +58,8 @@ def test_ids_floats_and_text_are_exact(tmp_path, ids):
 
 
 def test_every_column_keeps_its_type_when_it_is_empty(tmp_path):
-    row = catalog_row(result_row(1, {}, InputError("No particles."), Params()), Params())
+    row = dict.fromkeys(leading_columns(Params()), nan) | {"flags": "", "status": ""}
+    row |= {"program_version": "", "omega_m0": nan, "h": nan, "box_size": nan}
     empty = {name: "" if isinstance(value, str) else nan for name, value in row.items()}
     assert_both_formats_hold(tmp_path, [empty | {"id": 1, "verdict": "", "r_start": nan}])
 

@@ -14,7 +14,7 @@ from mock_box import write_box
 from shellfish_app.cli import main
 from shellfish_core.pipeline.importing import extract
 from shellfish_core.pipeline.running import batch
-from shellfish_core.workspace.workspace import Workspace
+from shellfish_core.workspace.results import StoredResults
 
 # Small parts give a small box many of them. The process kills itself partway through a stage.
 DOOMED_RUN = """
@@ -73,10 +73,10 @@ def test_a_run_killed_in_each_stage_resumes(box, tmp_path, capsys):
 
 def test_an_error_keeps_the_fits_that_were_waiting_to_be_stored(box, tmp_path, capsys, monkeypatch):
     arguments, clean = box
-    failing = Mock(wraps=batch.fit_cutout, side_effect=[DEFAULT] * 4 + [ZeroDivisionError])
+    failing = Mock(wraps=batch.cutout_result, side_effect=[DEFAULT] * 4 + [ZeroDivisionError])
     with monkeypatch.context() as patch:
         patch.setattr(batch, "_SAVING_SECONDS", 600)
-        patch.setattr(batch, "fit_cutout", failing)
+        patch.setattr(batch, "cutout_result", failing)
         with pytest.raises(ZeroDivisionError):
             main([*arguments(tmp_path), "--threads", "1"])
     fit(arguments(tmp_path))
@@ -110,15 +110,15 @@ def test_a_dask_run_outlives_a_worker(box, tmp_path, monkeypatch):
         client = stack.enter_context(distributed.Client(address, set_as_default=False))
         client.wait_for_workers(2, timeout=60)
 
-        def kill_then_save(*result, save=Workspace.save_results):
+        def kill_then_save(*result, save=StoredResults.save):
             victim.kill()
             save(*result)
 
-        monkeypatch.setattr(Workspace, "save_results", kill_then_save)
+        monkeypatch.setattr(StoredResults, "save", kill_then_save)
         monkeypatch.setattr(extract, "PART_PARTICLES", 5000)
         # These would fail if any of the work ran in this process.
         monkeypatch.setattr("shellfish_core.workspace.packs.write_pack", None)
-        monkeypatch.setattr("shellfish_core.pipeline.running.batch.fit_halo", None)
+        monkeypatch.setattr("shellfish_core.analysis.results.fit_halo", None)
         fit([*arguments(tmp_path), "--scheduler", address])
         assert victim.wait() == -signal.SIGKILL
     assert (tmp_path / "out.csv").read_text() == clean

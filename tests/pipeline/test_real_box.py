@@ -2,10 +2,10 @@
 
 import pytest
 
+from mock_box import fit_halos
 from shellfish_core import Params
 from shellfish_core.pipeline.importing.importer import import_source
 from shellfish_core.pipeline.importing.source import Source
-from shellfish_core.pipeline.running.batch import fit_halos
 from shellfish_core.workspace.workspace import Workspace
 
 NOW, EARLIER = "gadget4-hdf5/snapshot_019.hdf5", "gadget4-hdf5/snapshot_013.hdf5"

@@ -47,7 +47,7 @@ def test_the_curves_are_the_tables_beside_the_papers_prediction(simulation):
     np.testing.assert_allclose(drawn(shape, "E_sp")[1], table.ellipticity)
     shell, sphere = (drawn(mass, label)[1] for label in ("Shell", "R200m, M200m"))
     np.testing.assert_allclose(shell / sphere, table.m_sp / table.m200m)
-    cosmology, row = simulation.workspace.cosmology(simulation.keys[0]), table.iloc[1]
+    cosmology, row = simulation.cosmology, table.iloc[1]
     terms = row.gamma, peak_height([row.m200m], 0.5, cosmology)[0], omega_m_at(0.5, cosmology)
     predicted = drawn(radius, "Paper")[1]
     assert predicted[1] == pytest.approx(paper_relation(RADIUS, *terms) * row.r200m * 2 / 3)

@@ -131,7 +131,7 @@ def test_a_result_is_fitted_again_if_altered_or_of_another_revision(desk, monkey
     simulation = desk.load()
     before = simulation.fit_all()
     with closing(sqlite3.connect(simulation.workspace.database.path)) as database, database:
-        database.execute("UPDATE results SET result = json_set(result, '$.r_sp', 9)")
+        database.execute("UPDATE results SET numbers = zeroblob(length(numbers))")
     assert simulation.fit_all().equals(before)
     monkeypatch.setattr("shellfish_core.workspace.results.REVISION", -1)
-    assert simulation.workspace.results(desk.params) == {}
+    assert simulation.workspace.results.find(dict.fromkeys(simulation.keys, desk.params)) == {}

@@ -9,11 +9,13 @@ import numpy as np
 import pytest
 
 from shellfish_core import Params, load
+from shellfish_core.analysis.results import HaloResult
 from shellfish_core.errors import InputError
 from shellfish_core.workspace.adoption import adopt, opening_key
 from shellfish_core.workspace.cutout_folder import CutoutFolder
 from shellfish_core.workspace.demo import demo_folder, demo_workspace
 from shellfish_core.workspace.keys import HaloKey
+from shellfish_core.workspace.settings import Settings
 from shellfish_core.workspace.workspace import Workspace
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -53,10 +55,10 @@ def test_a_workspace_of_the_large_halos_gains_the_rest_and_keeps_its_work(tmp_pa
         shutil.copytree(STORE.root / name, earlier.root / name)
     adopt(workspace, earlier)
     assert opening_key(workspace) is None
-    workspace.save_result(HaloKey("z0.0", 4), Params(), {"r_sp": 2.0})
+    workspace.results.save([(HaloKey("z0.0", 4), Params(), HaloResult(r_sp=2.0))])
     workspace = demo_workspace(workspace.root)
     assert workspace.keys() == STORE.keys()
-    assert workspace.results(Params()) == {("z0.0", 4): {"r_sp": 2.0, "gamma": 4.024}}
+    assert workspace.table_under(Settings(Params())).r_sp.dropna().to_dict() == {3: 2}
     assert opening_key(workspace) == ("z0_gadget4", 2000)
 
 

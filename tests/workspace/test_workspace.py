@@ -7,8 +7,9 @@ from threading import Event
 import numpy as np
 import pytest
 
-from mock_box import write_box
+from mock_box import fit_halos, write_box
 from shellfish_core import InputError, Params, find_shell
+from shellfish_core.analysis.results import HaloResult
 from shellfish_core.errors import Cancelled
 from shellfish_core.halo import make_halo
 from shellfish_core.io.snapshot_options import SnapshotOptions
@@ -16,7 +17,6 @@ from shellfish_core.io.snapshots import open_snapshot
 from shellfish_core.pipeline.importing.importer import import_source
 from shellfish_core.pipeline.importing.source import Selection, Source
 from shellfish_core.pipeline.report import Report
-from shellfish_core.pipeline.running.batch import fit_halos
 from shellfish_core.pipeline.running.resources import Resources
 from shellfish_core.workspace import database
 from shellfish_core.workspace.adoption import adopt
@@ -118,7 +118,7 @@ def test_r200m_is_measured_where_the_catalog_lacks_it(workspace, source):
 
 def test_a_changed_source_is_imported_afresh_and_nothing_is_lost(workspace, source):
     old = import_source(workspace, source)
-    workspace.save_result(old[0], QUICK, {"r_sp": 1.5})
+    workspace.results.save([(old[0], QUICK, HaloResult(r_sp=1.5))])
     other = replace(source, snapshot_options=SnapshotOptions(redshift=1.0))
     assert newly_stored(workspace, other) == [0, 1, 2]
     assert workspace.table_under(Settings(QUICK)).redshift.tolist() == [1, 1, 1]
@@ -153,7 +153,7 @@ def test_concurrent_imports_and_writers_lose_nothing(tmp_path, source):
     def work(seed):
         workspace = Workspace(tmp_path / "shared")
         for key in import_source(workspace, source):
-            workspace.save_result(key, Params(seed=seed), {"r_sp": np.float32(seed)})
+            workspace.results.save([(key, Params(seed=seed), HaloResult(r_sp=np.float32(seed)))])
 
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(work, range(4)))
@@ -196,7 +196,7 @@ def test_other_files_are_not_taken_for_a_workspace(tmp_path):
 
 def test_the_demo_keeps_its_results(tmp_path):
     key = demo_folder().keys()[3]
-    demo_workspace(tmp_path).save_result(key, Params(), {"r_sp": 2.0})
+    demo_workspace(tmp_path).results.save([(key, Params(), HaloResult(r_sp=2.0))])
     reopened = demo_workspace(tmp_path)
     assert reopened.keys() == demo_folder().keys()
     assert reopened.table_under(Settings(Params())).r_sp.dropna().to_dict() == {3: 2.0}
