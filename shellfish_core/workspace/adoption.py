@@ -1,4 +1,4 @@
-"""Listing a folder of cut-outs, such as the demo, which stays where it is and is never written."""
+"""Adopting a folder of cut-outs, such as the demo: a workspace lists it but never writes to it."""
 
 import json
 import sqlite3
@@ -17,7 +17,10 @@ _HASHED_BYTES = 2**24
 
 
 def adopt(workspace: Workspace, cutouts: CutoutFolder) -> None:
-    """List the folder's halos. Work on a file that has changed is put aside, with its record."""
+    """List the folder's halos in the workspace.
+
+    If a halo's file has changed, its old record, results and review move to an unlisted snapshot.
+    """
     if workspace.imports.origins():
         raise InputError(f"{workspace.root} holds imported snapshots. Give another --workspace.")
     _adopt_files(workspace, cutouts)
@@ -27,7 +30,7 @@ def adopt(workspace: Workspace, cutouts: CutoutFolder) -> None:
 
 
 def _adopt_links(workspace: Workspace, links: list[tuple[str, Link]]) -> None:
-    """Give their histories to the halos that have none, which leaves any that a user made."""
+    """Store the folder's histories, except for halos that already have a history."""
     followed = workspace.histories.every()
     if new := [(root, it) for root, it in links if HaloKey(root, it.key.id) not in followed]:
         epochs = {(root, it.key.snapshot) for root, it in new if it.key.snapshot != root}
@@ -83,7 +86,7 @@ def _adopted_before(workspace: Workspace, folder: str) -> tuple[list[str], dict[
     """The snapshots that were adopted from this folder, and the stamp of every adopted file."""
     with workspace.database.reading() as connection:
         rows = connection.execute("SELECT * FROM snapshots WHERE folder NOT NULL").fetchall()
-    # An adopted snapshot's `meaning` has the stamp of each halo's file.
+    # For an adopted snapshot, the column `meaning` holds the `Stamp` of each halo's file.
     stamps = {
         HaloKey(row["name"], int(halo)): Stamp(*stamp)
         for row in rows
@@ -98,9 +101,9 @@ def _put_aside(
     before: dict[HaloKey, Stamp],
     now: dict[HaloKey, Stamp],
 ) -> None:
-    """Move the work on one snapshot's changed files to an unlisted snapshot.
+    """Move the records, results and reviews of changed files to a new unlisted snapshot.
 
-    A file that is back in an earlier state gets the work that was put aside then.
+    If a file has returned to earlier contents, what was moved aside for those contents is restored.
     """
     name = changed[0].snapshot
     _drop_histories(connection, changed)
@@ -131,7 +134,7 @@ def _drop_histories(connection: sqlite3.Connection, keys: list[HaloKey]) -> None
 
 
 def _put_aside_before(connection: sqlite3.Connection) -> dict[tuple[int, str], HaloKey]:
-    """The records of replaced files, by ID and hash. The latest of each holds its work."""
+    """Map the halo ID and hash of each replaced file to the key it was last moved aside under."""
     rows = connection.execute(
         "SELECT name, meaning FROM snapshots "
         "WHERE folder IS NULL AND files IS NULL AND meaning NOT NULL ORDER BY rowid"

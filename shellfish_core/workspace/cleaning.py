@@ -25,7 +25,10 @@ _HALOS_IN_PACK = 1000
 
 
 def clean(workspace: Workspace, particles: bool = False) -> list[str]:
-    """Tidy a workspace; with `particles`, drop the listed halos' too. Tells what had to stay."""
+    """Free disk space in a workspace, and return remarks on what was kept or damaged.
+
+    With `particles`, also delete the cut-outs of the listed halos.
+    """
 
     def busy() -> None:
         raise InputError(f"Another run is importing into {workspace.root}. Try again after it.")
@@ -49,7 +52,7 @@ def clean(workspace: Workspace, particles: bool = False) -> list[str]:
         with suppress(OSError):
             (workspace.root / "unfinished").rmdir()
         with workspace.database.writing() as connection:
-            # A result may be all that shows which halo a verdict belongs to.
+            # Keep old results of halos with no particles or fingerprint: `join_twins` needs them.
             connection.execute(
                 "DELETE FROM results WHERE version != ? AND (snapshot, id) NOT IN "
                 "(SELECT snapshot, id FROM halos WHERE NOT size OR fingerprint = '')",
@@ -61,16 +64,17 @@ def clean(workspace: Workspace, particles: bool = False) -> list[str]:
 
 
 def _drop_cutouts(workspace: Workspace, name: str, origin: Origin, listed_too: bool) -> int:
-    """Drop a replaced import's cut-outs, or with `listed_too` any.
+    """Delete a superseded import's cut-outs or, with `listed_too`, those of any import.
 
-    One that could not be cut out again stays, unless a twin has its particles. Gives how many stay.
+    If the source files have changed or gone, a cut-out cannot be made again, so it is kept unless a
+    twin holds the same particles. Returns the number kept for that reason.
     """
     in_use = {*workspace.imports.origins(current=True), *workspace.histories.epochs(current=True)}
     if name in in_use and not listed_too:
         return 0
     stored = {HaloKey(name, n): it for n, it in workspace.imports.halos(name).items() if it.size}
     take_fingerprints(workspace, (key for key, it in stored.items() if it.fingerprint is None))
-    # An import that caught its files changing has an empty `content`, whatever their hashes say.
+    # `content` is empty if the files changed during the import, so their hashes prove nothing.
     if origin.content != "" and all(
         it.size is None or (Path(it.path).exists() and not it.has_changed()) for it in origin.files
     ):
@@ -101,9 +105,10 @@ def _drop_cutouts(workspace: Workspace, name: str, origin: Origin, listed_too: b
 
 
 def _repack(workspace: Workspace, name: str) -> int:
-    """Rewrite a snapshot's halos if their files are many, old or half unused. Counts the damaged.
+    """Repack a snapshot's halos if their files are many, of version 1, or over half unused.
 
-    The old files stay until the database names the new ones, so a kill loses nothing.
+    Returns the number of damaged halos. The old files stay until the database points to the new
+    ones, so killing the process loses nothing.
     """
     used, present = workspace.cutouts.files(name)
     wasted = sum(path.stat().st_size for path in used if path.exists()) > 2 * sum(used.values())

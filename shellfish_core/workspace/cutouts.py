@@ -24,7 +24,7 @@ _UNITS = (
     "center, r200m, box_size: comoving Mpc/h; masses: Msun/h; offsets, reach, lattice: R200m; "
     "weights: particle_mass; velocities: peculiar km/s"
 )
-# More particles than this at the very centre, or with the ID 0, are a block of zeros.
+# More particles than this at offset 0, or with ID 0, mean that part of the file was zeroed.
 _FEW = 32
 _CHUNK_ROWS = 2**17
 
@@ -87,7 +87,7 @@ def read_summary(path: Path) -> dict[str, float]:
 
 @dataclass(frozen=True)
 class CutoutFile:
-    """A halo in a file of its own. It has the members of `PackedCutout`."""
+    """A halo in a file of its own, with the same interface as `PackedCutout`."""
 
     path: Path
 
@@ -120,7 +120,7 @@ def _cosmology(file: h5py.File) -> Cosmology:
 
 
 def _check_plain(halo: Halo, n200m: int) -> None:
-    """Raise if a file has lost blocks, which read as zeros. It may have no checksums."""
+    """Raise if an uncompressed file, which may lack checksums, has blocks that read as zeros."""
     offsets, weights, ids = halo.offsets, halo.weights, halo.particle_ids
     if (
         halo.n200m != n200m
@@ -141,7 +141,7 @@ def _write_packed(
 ) -> None:
     lattice = Lattice.covering(halo.offsets, step)
     sites = lattice.sites(halo.offsets)
-    # Sorted sites have small gaps. No row may cross the end of a shorter array.
+    # Sort by site so that the gaps compress well, keeping the rows that have velocities first.
     ends = sorted(len(array) for array in arrays.values())
     section = np.searchsorted(ends, np.arange(len(sites)), side="right")
     order = np.lexsort((sites, section))

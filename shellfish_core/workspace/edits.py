@@ -1,6 +1,7 @@
-"""All that people made for one halo, and each earlier state of it.
+"""A halo's review (verdict, note, marks and own settings), and the log of its earlier states.
 
-Two records of a halo can then be joined: their last common state shows who changed what.
+The log allows a three-way merge of two copies: their last common state shows which side changed
+what.
 """
 
 import json
@@ -21,9 +22,11 @@ _CURRENT = """
 
 
 class Edit(NamedTuple):
-    """One state. `judged` and `own` are parameters as JSON, and the marks are in R200m.
+    """One state of a halo's review, with the time when it was `saved`.
 
-    `earlier` is a JSON object with the verdicts on other shells, by their parameters' JSON.
+    `judged` holds the parameters that the verdict applies to and `own` the halo's own settings,
+    both as JSON. `r_start` and `r_end` are in R200m. `earlier` is a JSON object that maps other
+    parameters, as JSON, to the verdicts on their shells.
     """
 
     saved: str = ""
@@ -42,7 +45,7 @@ class Edit(NamedTuple):
         return earlier | ({self.judged: self.verdict} if self.judged and self.verdict else {})
 
     def with_verdicts(self, verdicts: Mapping[str, str]) -> "Edit":
-        """Keep those of these verdicts that the current one does not replace."""
+        """Return a copy whose `earlier` holds `verdicts`, except the one for `judged`."""
         others = {params: word for params, word in verdicts.items() if params != self.judged}
         return self._replace(earlier=json.dumps(others, sort_keys=True) if others else None)
 

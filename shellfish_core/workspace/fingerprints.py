@@ -1,4 +1,4 @@
-"""Knowing files and halos by what they hold, wherever they are."""
+"""Content hashes that identify files and halos even after they are moved or copied."""
 
 from collections.abc import Iterable, Sequence
 from hashlib import sha256
@@ -11,15 +11,18 @@ from shellfish_core.halo import Halo
 from shellfish_core.numerics.arrays import Floats, Ints
 from shellfish_core.numerics.parallel import kernel
 
-# Files are hashed whole up to this many bytes in all. Of larger ones, a quarter as many are.
+# Hashing budget for one set of files. Of a file beyond its share, a quarter of the share is read.
 _WHOLE_BYTES = 2**27
 _LEAST_BYTES, _WINDOW = 2**18, 2**14
-# In R200m: inside every cut-out, so that a wider one has the same fingerprint.
+# Only particles within this many R200m are hashed, so a wider cut-out has the same fingerprint.
 _RADIUS = 3.0
 
 
 class Stamp(NamedTuple):
-    """A file as it was. An absent one has only a path, and version 1 kept three fields."""
+    """A file's size, mtime, ctime and hash at one moment.
+
+    A missing file has only a path. Workspaces of version 1 stored only the first three fields.
+    """
 
     path: str
     size: int | None = None
@@ -62,7 +65,7 @@ def content(files: Iterable[Stamp]) -> str:
 
 
 def fingerprint(halo: Halo) -> str:
-    """A hash of a halo's centre, radius and particles, in any order: all that makes its shell."""
+    """Hash what determines a halo's shell: its centre, radius and particles, in any order."""
     offsets, weights = halo.kernel_arrays
     place = np.array([*halo.center, halo.r200m], "<f4") + np.float32(0)
     total = _sum_of_hashes(offsets, offsets.view(np.uint32), weights.view(np.uint32))

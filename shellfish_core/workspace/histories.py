@@ -22,10 +22,10 @@ _START = """
 
 
 class Link(NamedTuple):
-    """A halo at one epoch of its history, which may be its own.
+    """A halo at one epoch of its history, possibly the epoch that it was imported at.
 
-    `m200m` is measured from the particles. `gamma` runs from the redshift `gamma_z_start`, and is
-    NaN if the catalog has its own. `flags` are joined by semicolons.
+    `m200m` is measured from the particles. `gamma` is the accretion rate since the redshift
+    `gamma_z_start`, and is NaN if the catalog supplies one. `flags` are joined by semicolons.
     """
 
     key: HaloKey

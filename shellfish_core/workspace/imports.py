@@ -54,7 +54,7 @@ class HaloRecord(NamedTuple):
 
 
 class FinishedImport(NamedTuple):
-    """The halos that a choice gave, and what was said on the way."""
+    """The IDs that a selection gave, and the notes and warnings to repeat when it is reused."""
 
     ids: list[int]
     notes: list[str]
@@ -62,10 +62,11 @@ class FinishedImport(NamedTuple):
 
 
 class Origin(NamedTuple):
-    """What a snapshot was last imported from, as JSON but for `files` and `content`.
+    """What a snapshot was last imported from. All fields but `files` and `content` are JSON.
 
-    `identity` has the paths, and `options` the flags. `content` is a hash of the snapshot's
-    files, and `meaning` how their numbers were understood; version 1 kept neither.
+    `identity` has the paths, and `options` the flags. `content` is a hash of the snapshot's files,
+    and `meaning` has the units and cosmology that they were read with. Both are None in workspaces
+    of version 1.
     """
 
     identity: str
@@ -83,7 +84,7 @@ class Origin(NamedTuple):
         return all(stamp.is_untouched() for stamp in self.files)
 
     def distrusted(self) -> "Origin":
-        """Without its hash, so that what was stored is never taken for any state of the files."""
+        """A copy with an empty content hash, so that this import never matches any files again."""
         return self._replace(content="")
 
 
@@ -136,7 +137,7 @@ class ImportLog:
         return before
 
     def withdraw(self, name: str, earlier: Iterable[str]) -> None:
-        """Stop listing an import that was refused, and list those that it replaced."""
+        """Unlist an import that failed its checks, and list again the imports that it replaced."""
         with self.database.writing() as connection:
             changes = [(False, name), *((True, it) for it in earlier)]
             connection.executemany("UPDATE snapshots SET current = ? WHERE name = ?", changes)
@@ -179,7 +180,7 @@ class ImportLog:
         query = "SELECT record FROM imports WHERE snapshot = ? AND selection = ?"
         with self.database.reading() as connection:
             row = connection.execute(query, (name, selection)).fetchone()
-        # A damaged record only means that the choice is made again.
+        # A damaged record is harmless: the halos are simply selected again.
         with suppress(ValueError, TypeError):
             return FinishedImport(**json.loads(row["record"])) if row else None
         return None

@@ -18,7 +18,7 @@ _COUNTS = """
 class StoredSnapshot(NamedTuple):
     """One import. `source` is None for work that was merged in or put aside.
 
-    An epoch of histories names the `root` snapshot that its halos were followed from.
+    If it is an epoch of a history, `root` names the snapshot that its halos were followed from.
     """
 
     name: str

@@ -13,7 +13,7 @@ class HaloKey(NamedTuple):
 
     @property
     def stored(self) -> tuple[str, str]:
-        """As in the database, whose integers end at 2^63."""
+        """The key as it is stored. The ID is text, because SQLite's integers end at 2^63."""
         return self.snapshot, str(self.id)
 
     @classmethod

@@ -22,7 +22,7 @@ class Lattice:
 
     @classmethod
     def covering(cls, points: Floats, step: float) -> Self:
-        """A lattice over the points. Any that are already `step` apart stay where they are."""
+        """A lattice that covers the points. Points already on a grid of this `step` do not move."""
         corner = points.min(axis=0).astype(np.float64)
         extent = float((points.max(axis=0) - corner).max())
         if not extent / _MAX_SIDE < step < np.inf:

@@ -1,4 +1,4 @@
-"""Joining two records of what people made for one halo. docs/workspace.md gives the rules."""
+"""Three-way merge of two copies of a halo's review. docs/workspace.md gives the rules."""
 
 import json
 import re
@@ -9,20 +9,20 @@ from typing import Any, NamedTuple
 from shellfish_core.params import Params
 from shellfish_core.workspace.edits import Edit
 
-# Fields of an `Edit` that are taken from one side together.
+# Groups of `Edit` fields. A merge takes all the fields of a group from the same side.
 _TOPICS = (("verdict", "judged"), ("r_start", "r_end"), ("own",))
 _DISPUTE = re.compile(r"Judged (\w+) in .+ and (\w+) in ")
 
 
 class Merged(NamedTuple):
-    """The joint state, and whether the two sides disagreed."""
+    """The merged state, and whether the two sides conflicted."""
 
     edit: Edit
     disputed: bool = False
 
 
 def merge_one_reviewer(ours: list[Edit], theirs: list[Edit]) -> Merged:
-    """Join one person's records of the same halo. Where both changed, the later holds."""
+    """Merge one person's two reviews of a halo. Where both changed, the later change wins."""
     base, mine, other = _base_and_latest(ours, theirs)
     changes: dict[str, Any] = {}
     for topic in (*_TOPICS, ("note",), ("earlier",)):
@@ -37,10 +37,10 @@ def merge_one_reviewer(ours: list[Edit], theirs: list[Edit]) -> Merged:
 def merge_two_reviewers(
     ours: list[Edit], theirs: list[Edit], names: tuple[str, str], in_force: Callable[[Edit], str]
 ) -> Merged:
-    """Join two reviewers' records. Nothing is removed: what cannot stay goes into the note.
+    """Merge two people's reviews of a halo. Conflicting values are recorded in the note.
 
-    `names` are those of our workspace and theirs. `in_force` gives the parameters, as JSON, that
-    the halo has in a state.
+    `names` are the names of our workspace and theirs. `in_force` returns the finder parameters, as
+    JSON, that apply to the halo in a given state.
     """
     base, mine, other = _base_and_latest(ours, theirs)
     (home, source), joint, remarks = names, mine, []
@@ -78,7 +78,7 @@ def _base_and_latest(ours: list[Edit], theirs: list[Edit]) -> tuple[Edit, Edit, 
 
 
 def _already_disputed(other: Edit, mine: Edit) -> bool:
-    """Whether their verdict came from a merge with ours, which their note tells of already."""
+    """Whether their note shows that an earlier merge already recorded this disagreement."""
     new_lines = set(other.note.splitlines()) - set(mine.note.splitlines())
     disputes = (set(found.groups()) for found in map(_DISPUTE.match, new_lines) if found)
     return any(mine.verdict in words and other.verdict in {*words, "unsure"} for words in disputes)
@@ -100,7 +100,11 @@ def _join_notes(first: str, second: str) -> str:
 
 
 def _with_time(joint: Edit, *sides: Edit) -> Edit:
-    """Set `saved`. A state that one side has already keeps its time, so both know it again."""
+    """Set the timestamp `saved` of a merged state.
+
+    If the merged state equals one side's, that side's timestamp is kept, so that a later merge
+    recognises it as a common ancestor. Otherwise the timestamp sorts just after both sides'.
+    """
     latest = max(side.saved for side in sides)
     known = (side for side in sides if side[1:] == joint[1:])
     return next(known, None) or joint._replace(saved=f"{latest}+")

@@ -58,7 +58,8 @@ class Neighbours:
     """The other halos near one, heaviest first. `offsets` and `radii` are in its R200m.
 
     Where M200m or R200m is unknown, `masses` and `radii` are estimates from the catalog's other
-    sizes, or NaN. `lighter` marks those that could be its members.
+    sizes, or NaN. `lighter` marks the halos not known to be as heavy as the central one, since only
+    those can be its members.
     """
 
     ids: NDArray[Any]
@@ -133,7 +134,7 @@ class Neighbourhoods:
         query = "SELECT halos FROM neighbours WHERE snapshot = ? AND id = ?"
         with self._database.reading() as connection:
             row = connection.execute(query, (self._snapshot, str(halo_id))).fetchone()
-        # Damaged rows count as not stored, of which the exports warn.
+        # Treat damaged rows as missing. The exports warn about missing rows.
         with suppress(ValueError, TypeError, SyntaxError, TokenError, EOFError):
             if row:
                 stored: NDArray[Any] = np.load(BytesIO(row["halos"]), allow_pickle=False)

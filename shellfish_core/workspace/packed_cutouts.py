@@ -60,7 +60,7 @@ class PackedCutout:
 
     @property
     def size(self) -> int:
-        """In bytes, with the index. It is never 0, which marks particles that are gone."""
+        """Size in bytes, including the index. At least 1, since 0 marks a deleted cut-out."""
         return max(self.runs.nbytes + int(column_bytes(self.runs).sum()), 1)
 
     def to_json(self) -> str:
@@ -84,7 +84,7 @@ class PackedCutout:
 
 
 def read_particles(folder: Path, runs: Runs, kinematics: bool) -> dict[str, NDArray[Any]]:
-    """Join the `offsets` of these runs, and those of `velocities` and `particle_ids` they have."""
+    """Read the `offsets` of these runs and, with `kinematics`, any velocities and particle IDs."""
     names = ("offsets", "velocities", "particle_ids") if kinematics and len(runs) else ("offsets",)
     columns = {name: read_column(folder, runs, name) for name in names}
     found = {name: column for name, column in columns.items() if column is not None}

@@ -1,6 +1,7 @@
 """Files that hold the particles of many halos. docs/storage.md describes them.
 
-A halo's particles are one or more *runs*, each with a checksum for every column.
+A *run* is a contiguous stretch of one halo's particles in one pack, with a checksum for each
+column. A halo has one or more runs.
 """
 
 import zlib
@@ -89,7 +90,10 @@ def write_pack(folder: Path, number: int, blocks: Iterable[Block], durable: bool
 
 
 def read_index(path: Path, halos: range | None = None) -> Runs | None:
-    """Give all the runs if the index is whole, or those of `halos` unchecked; None if neither."""
+    """Read a pack's index of runs, or return None if it is missing or damaged.
+
+    With `halos`, only their runs are read, and the index's checksum is not verified.
+    """
     try:
         with path.open("rb") as file:
             end = file.seek(-_FOOTER.itemsize, 2)
@@ -167,7 +171,7 @@ def _words(values: NDArray[Any], counts: Ints, dtype: np.dtype[Any]) -> tuple[In
 
 @kernel
 def _checksums(words: Ints, lengths: Ints) -> Ints:
-    """Fletcher's two sums of each run. A call to zlib for each would cost more than short runs."""
+    """A Fletcher-style checksum of each run. Calling zlib for each short run would be slower."""
     sums, first = np.empty(len(lengths), np.uint32), 0
     for run, length in enumerate(lengths):
         plain, weighted = np.uint64(length), np.uint64(0)

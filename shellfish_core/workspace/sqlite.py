@@ -41,7 +41,7 @@ def plain_rows(
 
 @contextmanager
 def locked(path: Path, waiting: Callable[[], None]) -> Iterator[None]:
-    """Hold a lock that ends with its process. `waiting` is called while another holds it."""
+    """Hold a file lock, which is released if the process dies. Calls `waiting` while blocked."""
     with connected(path, 0.25) as connection:
         while True:
             try:

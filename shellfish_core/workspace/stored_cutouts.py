@@ -23,7 +23,7 @@ Cutout = PackedCutout | CutoutFile
 
 # Marks a folder of packs whose extraction has not ended.
 PLAN = "plan.npy"
-# Paths within a snapshot's folder. Anything else there is the user's.
+# Names of the files that we write in a snapshot's folder. Anything else there is the user's.
 _EXTRACTION = re.compile("[0-9a-f]{12}")
 _OURS = re.compile(r"[0-9a-f]{12}/\d+\.pack|-?\d+\.hdf5|([0-9a-f]{12}/)?\.shellfish-\w+\.part")
 _FIND = """

@@ -41,7 +41,7 @@ def shipped_path(cutout: Path) -> Path:
 
 
 def load_tracks(workspace: Workspace, key: HaloKey) -> StoredTracks | None:
-    """Give a halo's tracks, if it has any. Raises `DamagedError` if they fail their checksum."""
+    """Load a halo's tracks, or None. Raises `DamagedError` if they fail their checksum."""
     if (store := workspace.root / STORE).exists():
         with _opened_store(store) as connection:
             query = "SELECT arrays FROM tracks WHERE snapshot = ? AND id = ?"

@@ -1,4 +1,8 @@
-"""Letting people's work follow a halo to its *twins*: other records with the same fingerprint."""
+"""Carrying reviews over to a halo's *twins*: other records of it, with the same fingerprint.
+
+Twins arise when a halo is imported twice, for example from a moved file or another catalog. "Work"
+here means a halo's verdicts, note, marks and own settings.
+"""
 
 import json
 from collections import defaultdict
@@ -20,11 +24,11 @@ from shellfish_core.workspace.workspace import Workspace
 
 _M_SP = 1 + 8 * NUMBERS.index("m_sp")
 _SAME_PLACE = "a.x = b.x AND a.y = b.y AND a.z = b.z AND a.snapshot != b.snapshot"
-# Version 1 kept no fingerprints. One that cannot be taken is recorded as ''.
+# Halos that may have a twin but have no fingerprint yet. One that cannot be computed is ''.
 _UNKNOWN = f"""
     SELECT DISTINCT a.snapshot, a.id FROM halos AS a JOIN halos AS b ON {_SAME_PLACE}
     WHERE a.fingerprint IS NULL AND a.problem = ''"""
-# With its cut-out gone, a halo is still known by a shell that is the same to the last bit.
+# A halo whose cut-out is gone takes the fingerprint of a halo with a bit-identical shell.
 _SAME_SHELL = f"""
     SELECT b.fingerprint, a.snapshot, a.id FROM halos AS a JOIN halos AS b ON {_SAME_PLACE}
     JOIN results AS p ON (p.snapshot, p.id) = (a.snapshot, a.id)
@@ -43,9 +47,10 @@ _TWINS = """
 
 
 class MergeCounts(NamedTuple):
-    """How many halos gained work in a merge, how many of them are `disputed`, and what had no home.
+    """Counts of the halos in a merge.
 
-    `waiting` halos are not in the workspace yet. `unproven` ones have lost their particles.
+    `changed` halos gained work, and `disputed` ones had conflicts. `waiting` halos are not in this
+    workspace yet. `unproven` ones could not be matched, because their particles are gone.
     """
 
     changed: int = 0
@@ -55,7 +60,10 @@ class MergeCounts(NamedTuple):
 
 
 def join_twins(workspace: Workspace) -> int:
-    """List each halo once, with the work of all its twins. Counts the halos that gained any."""
+    """List only one of each set of twins, and merge the others' work into it.
+
+    Returns the number of halos that gained work.
+    """
     database = workspace.database
     with database.reading() as connection:
         if connection.execute("SELECT count(*) FROM snapshots").fetchone()[0] < 2:
@@ -94,7 +102,7 @@ def merge(workspace: Workspace, other: Workspace, same_person: bool = False) -> 
     }
     _share_work_among_twins(offered, fingerprints)
     homes = _halos_by_fingerprint(workspace, {theirs[key].x for key in fingerprints})
-    # Taking their common settings would put our own verdicts out of date.
+    # Keep our shared settings if we set any or have verdicts, which a change would make stale.
     judged = any(it.verdict for it in Verdicts(workspace.database).load().values())
     ours_in_force = workspace.settings.load().shared
     keep_ours = judged or workspace.settings.shared()
@@ -140,7 +148,11 @@ def merge(workspace: Workspace, other: Workspace, same_person: bool = False) -> 
 def _halos_by_fingerprint(
     workspace: Workspace, xs: set[float]
 ) -> defaultdict[str | None, list[HaloKey]]:
-    """Listed halos come first. A missing fingerprint is taken only if the halo's x is in `xs`."""
+    """Group halo keys by fingerprint, with listed halos first.
+
+    Computing a fingerprint reads the particles, so a missing one is computed only for halos whose x
+    coordinate is in `xs`.
+    """
     records = workspace.records(unlisted=True)
     take_fingerprints(
         workspace, (key for key, it in records.items() if it.fingerprint is None and it.x in xs)
@@ -157,14 +169,17 @@ def _shell_params(shared: Params, n200m: float, state: edits.Edit) -> str:
 
 
 def _distinct_names(ours: Path, theirs: Path) -> tuple[str, str]:
-    """The shortest ends of two paths that differ, since a copy often keeps its folder's name."""
+    """The shortest distinct suffixes of two paths, since a copy often keeps its folder's name."""
     depths = range(1, len(ours.parts) + 1)
     depth = next((it for it in depths if ours.parts[-it:] != theirs.parts[-it:]), 1)
     return str(Path(*ours.parts[-depth:])), str(Path(*theirs.parts[-depth:]))
 
 
 def _unlist_twins(workspace: Workspace) -> list[tuple[HaloKey, HaloKey]]:
-    """Keep listed the twin that was imported last. Pair it with those that have work it lacks."""
+    """Unlist all but the last imported of each set of twins.
+
+    Returns the (kept, twin) pairs in which the twin has work that the kept halo lacks.
+    """
     groups = defaultdict(list)
     with workspace.database.reading() as connection:
         for row in connection.execute(_TWINS):

@@ -29,7 +29,7 @@ _UNSTORABLE = re.compile("[\0\ud800-\udfff]")
 
 @dataclass(frozen=True)
 class Verdict:
-    """A judgement of the shell that `params` gave. Their kernel is a number, never `auto`."""
+    """A judgement of the shell fitted with `params`, in which an `auto` kernel is resolved."""
 
     word: str
     params: Params
@@ -43,7 +43,8 @@ class Verdict:
 class Review:
     """All that was said of one halo. The marks are in R200m.
 
-    `verdict` is the latest on a saved shell, and `earlier` has those on its other shells.
+    `verdict` is the latest verdict on a shell fitted with saved settings. `earlier` has the
+    verdicts on shells fitted with other parameters.
     """
 
     verdict: Verdict | None = None
@@ -62,7 +63,7 @@ class Review:
         return next((verdict.word for verdict in verdicts if verdict.params == params), "")
 
     def is_stale(self, params: Params) -> bool:
-        """Whether the halo was judged, but not the shell that `params` give."""
+        """Whether the halo has a verdict, but none on the shell fitted with `params`."""
         return self.verdict is not None and not self.word_on(params)
 
     def label(self, params: Params) -> str:
@@ -106,7 +107,7 @@ class Verdicts:
         return self._change(key, change)
 
     def reject(self, key: HaloKey, verdict: Verdict) -> Change:
-        """Record a verdict on a shell that was only tried."""
+        """Record a verdict on a trial shell, whose parameters were not saved for the halo."""
 
         def change(old: Edit) -> Edit:
             if old.judged == _text(verdict.params):
@@ -116,7 +117,7 @@ class Verdicts:
         return self._change(key, change)
 
     def keep(self, key: HaloKey, own: Params | None, verdict: Verdict | None = None) -> Change:
-        """Give a halo its own settings, or with None the common ones, and perhaps a verdict."""
+        """Save a halo's own settings (None restores the shared ones), and optionally a verdict."""
         text = _text(own) if own else None
         return self._change(
             key, lambda old: (_judged(old, verdict) if verdict else old)._replace(own=text)
