@@ -1,6 +1,7 @@
-"""A second process that compiles the later steps' kernels, while this one compiles the first.
+"""A helper process that compiles the finder's later kernels, to shorten the first start.
 
-numba compiles one kernel at a time in each process, and looks in its cache before each.
+numba compiles one kernel at a time in each process, and checks its disk cache before each. So while
+the main process compiles the early kernels, the helper caches the later ones.
 """
 
 import atexit
@@ -27,10 +28,13 @@ from shellfish_core.shell.mass import enclosed_mass
 
 @cache
 def compile_aside() -> None:
-    """Start that process, if it can help. Whatever it leaves undone is compiled when needed."""
+    """Start the helper process, if there is a second core and kernels can be cached.
+
+    Any kernel that the helper has not finished is compiled on first use, as usual.
+    """
     if available_cores() < 2 or not can_keep_kernels():
         return
-    # It must find the same copy of this package.
+    # The helper must import the same copy of this package as we do.
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
     with suppress(OSError):
         helper = subprocess.Popen(
@@ -44,7 +48,7 @@ def compile_aside() -> None:
 
 
 def use_later_kernels() -> None:
-    """Take the steps that follow the search for candidates, from candidates on a sphere."""
+    """Run the steps after the candidate search on a mock sphere, so that they are compiled."""
     params = Params(n_planes=8, n_los=32, order=1, r_kernel=0.4)
     radii = np.random.default_rng(0).normal(1, 0.01, (params.n_planes, params.n_los))
     freeze(radii)

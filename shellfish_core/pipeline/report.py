@@ -1,4 +1,4 @@
-"""How long work tells its caller what is happening."""
+"""The interface through which long-running work reports notes, warnings and progress."""
 
 from collections.abc import Mapping
 
@@ -6,7 +6,7 @@ from shellfish_core.workspace.keys import HaloKey
 
 
 class Report:
-    """Ignores everything. Override what you want to hear; calls come on the caller's thread."""
+    """A report that ignores everything. Override its methods, which run on the caller's thread."""
 
     def note(self, text: str) -> None:
         """A fact worth knowing."""

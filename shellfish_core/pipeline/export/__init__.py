@@ -1,1 +1,1 @@
-"""The files that results leave in."""
+"""Writing results to output files."""

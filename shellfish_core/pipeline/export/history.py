@@ -18,14 +18,14 @@ def history_table(
     results: Mapping[HaloKey, Row],
     settings: Settings,
 ) -> list[Row]:
-    """Lay out the results. `flags` also tells of each link, and `snapshot` names its epoch."""
+    """Build the table. `flags` includes each link's flags, and `snapshot` names the epoch."""
     flagged = {key: row for it in histories for key, row in flagged_rows(it, results).items()}
     table = catalog_table(workspace, flagged, settings)
     return [row | {"snapshot": key.snapshot} for key, row in zip(flagged, table, strict=True)]
 
 
 def flagged_rows(links: Sequence[Link], results: Mapping[HaloKey, Row]) -> dict[HaloKey, Row]:
-    """Give one history's results, with the jumps and the links' flags before their own."""
+    """Return one history's results, with `shell_jump` and link flags prepended to `flags`."""
     rows, flagged = [results[link.key] for link in links], {}
     columns = ([float(row.get(it, nan)) for row in rows] for it in ("redshift", "r_sp", "r200m"))
     for link, row, jumped in zip(links, rows, jumps(*columns), strict=True):

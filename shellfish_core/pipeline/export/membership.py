@@ -35,7 +35,7 @@ Warn = Callable[[str], None]
 
 @dataclass(frozen=True)
 class Host:
-    """A halo with a shell, which is placed in its box."""
+    """A halo with a fitted shell. The shell is in box coordinates, in comoving Mpc/h."""
 
     key: HaloKey
     r200m: float
@@ -109,7 +109,7 @@ def overlap_rows(hosts: Sequence[Host]) -> list[Row]:
 
 
 def as_csv(rows: Sequence[Row], columns: Sequence[str]) -> str:
-    """Lay out a table, which keeps its header even with no rows."""
+    """Format rows as CSV. The header is written even if there are no rows."""
     return csv_text(rows) if rows else ",".join(columns) + "\n"
 
 
@@ -119,7 +119,7 @@ def check_particle_ids(workspace: Workspace, keys: Iterable[HaloKey]) -> None:
         try:
             cutout = workspace.cutouts.find(key)
         except InputError:
-            continue  # Its row of the catalog gives the cause.
+            continue  # The halo's row in the output catalog reports this error.
         if not cutout.has_particle_ids:
             raise _no_ids(key)
 
@@ -131,7 +131,7 @@ def write_particle_ids(
     near: float | None,
     warn: Warn,
 ) -> None:
-    """Write the IDs inside each shell and, given `near` in R200m, those so close to its surface."""
+    """Write the particle IDs inside each shell, and those within `near` R200m of its surface."""
     sampled, overreaching, least = [], [], 1.0
     with writing(target) as (file, check):
         file.attrs.update({"format": "shellfish-particles", "version": 1})

@@ -27,17 +27,17 @@ _OTHER_FORMATS = {".fits", ".gz", ".json", ".npy", ".npz", ".parquet", ".sqlite"
 
 @dataclass(frozen=True)
 class Outputs(OutputOptions):
-    """Our catalog, and any other files."""
+    """The path of the output catalog, and of any optional output files."""
 
     out: Path
 
     @classmethod
     def taken_from(cls, out: Path, flags: dict[str, Any]) -> Self:
-        """Remove the outputs' own from a command's `flags`."""
+        """Build the outputs from a command's `flags`, popping the output options from that dict."""
         return cls(out, **{name: flags.pop(name) for name in vars(OutputOptions())})
 
     def check(self, inputs: Iterable[Path | None]) -> None:
-        """Refuse now what could not be written, or would destroy something, after the work."""
+        """Check before fitting that every output can be written and overwrites no input."""
         flags = {flag(name): value for name, value in vars(self).items()}
         paths = {name: value for name, value in flags.items() if isinstance(value, Path)}
         present = [path for path in inputs if path and path.exists()]
@@ -66,7 +66,7 @@ class Outputs(OutputOptions):
             raise InputError(f"--near must be a positive distance in R200m, not {self.near}.")
 
     def check_halos(self, workspace: Workspace, keys: Sequence[HaloKey]) -> None:
-        """Refuse, before any fit, what these cut-outs cannot give."""
+        """Check before fitting that the cut-outs have particle IDs, if those are to be written."""
         if self.particles_out:
             membership.check_particle_ids(workspace, keys)
 

@@ -7,12 +7,16 @@ from math import log, nan
 from shellfish_core.io.trees.gamma import interval_start
 from shellfish_core.workspace.histories import Link
 
-# An interval may be this many times longer or shorter, in ln a, than the paper's.
+# Gamma is left out if its interval in ln a differs from the paper's by more than this factor.
 _WIDEST_MISMATCH = 4
 
 
 def joined(own: Link, others: Iterable[Link], catalog_has_gamma: bool) -> list[Link]:
-    """Put the links in order of time, ending on each side of `own` at the first that is lost."""
+    """Sort a halo's links from earliest to latest, and add Γ to each.
+
+    `own` is the link at the halo's own epoch. On each side of it, the history ends at the first
+    epoch where the halo was lost.
+    """
     links = sorted([own, *others], key=lambda link: -link.redshift)
     lost = [link.redshift for link in links if link.lost]
     first = min((z for z in lost if z > own.redshift), default=links[0].redshift)
@@ -24,7 +28,7 @@ def joined(own: Link, others: Iterable[Link], catalog_has_gamma: bool) -> list[L
 
 @cache
 def mismatch(redshift: float, start: float) -> float:
-    """How many times longer or shorter than the paper's the interval from z = `start` is."""
+    """The factor (at least 1) between the interval in ln a from z = `start` and the paper's."""
     scale = 1 / (1 + redshift)
     ratio = log((1 + start) * scale) / log(scale / interval_start(scale))
     return max(ratio, 1 / ratio)

@@ -23,12 +23,12 @@ from shellfish_core.io.snapshots import (
 from shellfish_core.pipeline.importing.source import Source
 from shellfish_core.workspace.workspace import Workspace
 
-# Headers often hold single precision, and flags a few digits.
+# Relative tolerance: headers are often float32, and users type only a few digits in flags.
 _SAME = 2e-3
 
 
 class SimulationTraits(NamedTuple):
-    """What all the snapshots of a simulation share. An open box has the side 0."""
+    """Properties that all snapshots of one simulation share. `box_size` is 0 if not periodic."""
 
     box_size: float
     omega_m: float
@@ -46,7 +46,7 @@ class SimulationTraits(NamedTuple):
         return cls(header.box_size or 0, cosmology.omega_m, cosmology.h, header.particle_mass)
 
     def difference(self, other: Self) -> str:
-        """Say how `other` shows itself to be another simulation, if it does."""
+        """Describe the first property in which `other` differs, or return "" if none does."""
         names = ("box, in Mpc/h,", "Omega_m", "h", "particles' mass, in Msun/h,")
         for name, ours, theirs in zip(names, self, other, strict=True):
             if not (isclose(ours, theirs, rel_tol=_SAME) or isnan(ours) or isnan(theirs)):
@@ -58,18 +58,18 @@ class SimulationTraits(NamedTuple):
 def open_epochs(
     flag: str, paths: Sequence[Path], workspace: Workspace, source: Source | None = None
 ) -> list[Snapshot]:
-    """Open the snapshots given to `flag`, with the flags that the halos' own was read with."""
+    """Open the snapshots given to `flag`, using the reading options of the halos' own snapshot."""
     if paths and source and not source.kinematics:
         raise InputError(f"{flag} follows particle IDs, which --no-velocities leaves out.")
     options = replace(reading_options(workspace, source), redshift=None)
     opened: dict[Path, Snapshot] = {}
     pieces: set[Path] = set()
-    # A shell's pattern may have matched the catalogs beside the snapshots.
+    # A shell wildcard may also have matched catalogs in the snapshots' folder.
     paths = [path for path in paths if not _is_catalog(path)] or paths
     for path in (it for given in paths for it in _expanded(flag, given)):
         if (path := path.absolute()) in opened:
             raise InputError(f"{flag} names {path} twice. Give each snapshot once.")
-        # A pattern names each file of a snapshot that has several.
+        # A wildcard matches every file of a multi-file snapshot, which is opened only once.
         if path in pieces:
             continue
         snapshot = open_snapshot(path, options)
@@ -101,7 +101,7 @@ def reading_options(workspace: Workspace, source: Source | None) -> SnapshotOpti
 def with_borrowed_facts(
     snapshot: Snapshot, options: SnapshotOptions, workspace: Workspace
 ) -> Snapshot:
-    """Give another epoch what the halos' own snapshot lacked too, and took from its catalog."""
+    """Fill in missing header values (box size, cosmology, shift) from the latest import."""
     latest = workspace.imports.latest()
     own, header = json.loads(latest.meaning or "{}") if latest else {}, snapshot.header
     lacking = {

@@ -45,10 +45,10 @@ def follow_halos(
     report: Report | None = None,
     cancel: Event | None = None,
 ) -> None:
-    """Add `track` to every halo's tracks, and make `history` the epochs of the `roots`.
+    """Add the `track` snapshots to every halo's tracks, and follow `roots` through `history`.
 
-    Those are stored out to `reach` R200m. The snapshots were opened with `options`, and none is
-    read for what is stored already.
+    The roots are cut out to `reach` R200m at each epoch of `history`. `options` are those that the
+    snapshots were opened with. A snapshot is not read again for data that is already stored.
     """
     labelled = _Labelled(report or Report())
     snapshots = {
@@ -81,14 +81,14 @@ def follow_halos(
 
 
 class _Plan(NamedTuple):
-    """The halos of one snapshot, and the epochs to follow them to, named as in the workspace."""
+    """The halos of one snapshot, and the epochs to follow them to, keyed by workspace name."""
 
     roots: list[HaloKey]
     epochs: dict[str, Snapshot]
 
 
 class _Labelled(Report):
-    """Passes all on, with the epoch in front of each stage."""
+    """Forwards to another report, prefixing each progress stage with the current epoch."""
 
     def __init__(self, report: Report) -> None:
         self._report, self.label = report, ""
@@ -115,7 +115,7 @@ def _plans(
     options: SnapshotOptions,
     report: Report,
 ) -> Iterator[_Plan]:
-    """Pair the halos of each snapshot with the epochs that are of their simulation."""
+    """Pair the halos of each snapshot with the epochs that belong to the same simulation."""
     if not snapshots:
         return
     groups, records = defaultdict(list), workspace.records_of(roots)
@@ -170,7 +170,10 @@ def _usable_epochs(
 def _epoch_name(
     workspace: Workspace, root: str, snapshot: Snapshot, options: SnapshotOptions
 ) -> str:
-    """Know an epoch again by its content, wherever its files have moved, or else add it."""
+    """Return an epoch's name in the workspace, registering the epoch if it is new.
+
+    A known epoch is recognised by its content hash, even if its files have moved.
+    """
     epochs, understood = workspace.histories.epochs(), meaning(snapshot)
     stored = {
         name: origin

@@ -36,16 +36,17 @@ from shellfish_core.workspace.keys import HaloKey, name_halos
 from shellfish_core.workspace.packed_cutouts import PackedCutout
 from shellfish_core.workspace.workspace import Workspace
 
-# A tracer takes about 64 bytes, and all of them may take a quarter of the memory.
+# A tracer takes about 64 bytes, and tracers may use a quarter of the memory limit.
 _MEMORY_PER_HALO = 4 * 64 * MOST_TRACERS
-# Within this interval in ln a, most halos still hold together.
+# Over an interval in ln a shorter than this, most halos' tracers still form one clump.
 _RECENT = 0.75
 
 
 class Linking:
-    """Follows `roots`, which are of one snapshot, to the `epochs`, named as in the workspace.
+    """Follows `roots`, the halos of one snapshot, to the `epochs`, keyed by workspace name.
 
-    For each snapshot, answer `requests` and call `store`. Then call `finish`.
+    For each snapshot, pass the `requests` to `search` and then call `store`. Call `finish` after
+    the last snapshot.
     """
 
     def __init__(
@@ -116,7 +117,7 @@ class Linking:
             raise InputError(f"{snapshot.files[0]} changed while it was being read. Run again.")
 
     def finish(self) -> int:
-        """Put the histories in force, with their Γ, tell how they went, and count them."""
+        """Add Γ to the histories, mark them as in use, report on them, and return their number."""
         histories = {
             own.key: joined(
                 own,
@@ -155,7 +156,7 @@ class Linking:
                 self.unfollowed[number] = str(error).rstrip(".")
             else:
                 r200m = measured_radius(halo, halo.cosmology.mean_density * halo.matter_share)
-                # About a subhalo, the sphere grows around its host.
+                # A much larger R200m means a subhalo: the sphere has grown around its host.
                 mass = halo.cosmology.m200m(r200m) if r200m < 1.3 * halo.r200m else nan
                 own[number] = Link(key, self._redshift, mass)
             self._report.progress("Choosing particles to follow", done, len(unread))
@@ -174,7 +175,7 @@ class Linking:
                 clumps[halo] = find_clump(it, found.of(it.ids), redshift, box)
             except InputError as error:
                 outcomes[halo] = self._lost(halo, redshift, str(error))
-        # A few more halos say nothing against a snapshot in which others were found.
+        # Once any halo has been found in this snapshot, it is known to be the same simulation.
         if all(link.lost for link in self._links[name].values()):
             self._check_same_simulation(snapshot, clumps, len(tracers))
         targets = []
@@ -206,7 +207,7 @@ class Linking:
             cause = "its inner particles lie in nothing as dense as a halo"
             return self._lost(halo, header.redshift, cause)
         record = HaloRecord(own.position, header.redshift, *measured.center.tolist())
-        # The catalog's radius may be of another definition, so it serves only a subhalo.
+        # The catalog's radius may use another definition, so use it only if no mass was measured.
         mass, weighed = header.cosmology.m200m(measured.r200m), self._links[self._root][halo].m200m
         growth = (measured.r200m / own.r200m) ** 3 if isnan(weighed) else mass / weighed
         core_growth = measured.core_mass / max(self._tracers[halo].core_mass, 1)
@@ -227,7 +228,8 @@ class Linking:
     ) -> None:
         """Refuse, or warn of, a snapshot in which most halos' tracers are scattered.
 
-        The header cannot tell: a run with other initial phases or other IDs has the same one.
+        The header cannot reveal this: a run with other initial phases or other particle IDs has an
+        identical header.
         """
         redshift = snapshot.header.redshift
         whole = sum(map(holds_together, clumps.values()))

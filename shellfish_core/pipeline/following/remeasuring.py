@@ -17,18 +17,20 @@ from shellfish_core.pipeline.importing.measure import (
     shrinking_sphere,
 )
 
-# In R200m. The centre moves no further, so it cannot slide to a merger's other core.
+# Recentring uses the particles within this many R200m, so it cannot jump to a merging halo's core.
 _CORE = 0.25
-# A peak this far off, in R200m, is another halo's. If it is this much denser, that is the larger.
+# A density peak over _FOREIGN_PEAK R200m from the centre belongs to another halo. That halo is the
+# larger one if its peak is over _CLEAR_EXCESS times denser than the centre.
 _FOREIGN_PEAK, _CLEAR_EXCESS = 0.2, 3
-# Out to this many R200m, a halo of its own is surrounded by less than so many mean densities.
+# From 1 to _OUTSKIRTS R200m, a host halo's density is below _EMBEDDED_DENSITY times the mean.
 _OUTSKIRTS, _EMBEDDED_DENSITY = 1.4, 65
 
 
 class Measurement(NamedTuple):
     """A centre and its R200m, NaN if there is no halo. An `embedded` one lies in a larger halo.
 
-    `foreign_peak` is the density of another halo's peak inside R200m, over that at the centre.
+    `foreign_peak` is the density of another halo's peak inside R200m, divided by the density at the
+    centre. It is 0 if there is no such peak.
     """
 
     center: Floats
@@ -40,9 +42,10 @@ class Measurement(NamedTuple):
 
 
 def remeasure(core_share: float, sphere: Halo) -> Measurement:
-    """Take the particles about a rough centre, out to `sphere.r200m`, and move to their peak.
+    """Recentre a roughly centred sphere on its density peak, and measure the halo there.
 
-    The core that is weighed has that share of the sphere's radius.
+    `sphere.r200m` is the search radius, not yet a true R200m. `core_mass` is measured within the
+    fraction `core_share` of that radius.
     """
     mean = sphere.cosmology.mean_density * sphere.matter_share
     if not isnan(r200m := measured_radius(sphere, mean)):
@@ -65,9 +68,10 @@ def remeasure(core_share: float, sphere: Halo) -> Measurement:
 
 
 def _surrounding_density(halo: Halo) -> float:
-    """The density just outside R200m: the median of the octants, less its noise.
+    """The density just outside R200m: the median over octants, reduced for Poisson noise.
 
-    A host fills most of the octants, and a neighbour few.
+    The median tells a surrounding host, which fills most octants, from a neighbour, which fills
+    few.
     """
     radii = np.linalg.norm(halo.offsets, axis=1)
     outside = (radii > 1) & (radii < _OUTSKIRTS)

@@ -16,12 +16,12 @@ from shellfish_core.pipeline.report import Report
 from shellfish_core.pipeline.running.resources import PROGRAM_BYTES
 from shellfish_core.pipeline.running.runners import Runner, Task, check_shared
 
-# For each particle of a part.
+# Memory needed for each particle of the snapshot part being searched.
 _BYTES = 96
 
 
 class Request(NamedTuple):
-    """IDs to find, and what takes the answer."""
+    """Particle IDs to find, and the callback that receives their positions."""
 
     ids: list[Ints]
     take: Callable[[ParticlePositions], None]
@@ -35,7 +35,7 @@ def search(
     path, parts = folder / "followed-ids.npy", snapshot.parts()
     with replacing(path) as draft, draft.open("wb") as file:
         np.save(file, found.ids)
-    # However low the limit, parts can be searched one at a time.
+    # Raise the memory limit if need be, so that at least one part can be searched at a time.
     least = PROGRAM_BYTES + _BYTES * max(part.size for part in parts)
     runner = replace(runner, limit=max(runner.limit or 0, least))
     tasks = (

@@ -27,7 +27,7 @@ from shellfish_core.workspace.keys import HaloKey, name_halos
 from shellfish_core.workspace.track_files import StoredTracks, load_tracks, save_tracks
 from shellfish_core.workspace.workspace import Workspace
 
-# A followed particle takes about 80 bytes, and all of them may take a quarter of the memory.
+# A tracked particle takes about 80 bytes, and tracks may use a quarter of the memory limit.
 _MEMORY_PER_PARTICLE = 4 * 80
 _SMALLEST_SAMPLE = 2000
 
@@ -84,7 +84,7 @@ class Tracking:
         return halos
 
     def _start(self, key: HaloKey, hashes: list[str], size: int) -> _TrackedHalo | None:
-        """Choose a halo's sample, or go on with its stored one. None if it has every epoch."""
+        """Choose a halo's particle sample, or reuse the stored one. None if no epoch is missing."""
         stored, sources = self._stored(key) or (None, [])
         if set(hashes) <= set(sources):
             return None
@@ -143,7 +143,7 @@ class Tracking:
             )
 
     def _stored(self, key: HaloKey) -> StoredTracks | None:
-        """Damaged tracks count as none, and so are made again."""
+        """Load a halo's tracks. Damaged ones count as missing, so they are computed again."""
         try:
             return load_tracks(self.workspace, key)
         except DamagedError:

@@ -1,4 +1,4 @@
-"""The facts of a snapshot, catalog or workspace, ready for JSON. Unknown ones are left out."""
+"""Summaries of a snapshot, catalog or workspace, ready for JSON. Unknown values are omitted."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, replace
@@ -21,7 +21,10 @@ _MOST_NAMED = 8
 
 
 def describe(source: Source, rehearse: Callable[[Opened], Rehearsal] | None = None) -> Facts:
-    """Describe whatever `source.snapshot` turns out to be, and check any halos given with it."""
+    """Describe `source.snapshot`, whether it is a snapshot, a catalog or a workspace.
+
+    If a catalog or a centre is given too, it is checked against the snapshot.
+    """
     path = source.snapshot
     if Workspace.is_one(path):
         unchecked = ["--catalog is not checked: that needs a snapshot as FILE."]

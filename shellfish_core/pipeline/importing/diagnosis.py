@@ -20,7 +20,7 @@ from shellfish_core.workspace.imports import HaloRecord
 
 _HALOS_CHECKED = 8
 _UNITS = [frame + size + h for size in ("Mpc", "kpc") for frame in ("", "p") for h in ("/h", "")]
-# A halo's inner half holds this many times more than a like sphere at some other place.
+# A trial position is accepted if its spheres hold this many times more particles than before.
 _FOUND = 10
 _FEWEST_FOUND = 20
 _CHUNK = 2**20
@@ -32,9 +32,12 @@ def diagnose(
     load: Callable[[int], Halo],
     report: Report,
 ) -> list[str]:
-    """Give warnings about halos that were cut out, heaviest first. Raises if a slip is proven."""
+    """Return warnings about the catalog, from the halos in `cut`, which are heaviest first.
+
+    Raises `InputError` if the particles prove that a unit or the origin is wrong.
+    """
     share_of_matter = opened.snapshot.header.matter_share
-    # Halos outside a cut-out say nothing of the units.
+    # Skip empty halos: the snapshot may be only part of the box, so they say nothing about units.
     checked = ([(target, record) for target, record in cut if record.n200m > 0] or cut)[
         :_HALOS_CHECKED
     ]
@@ -46,7 +49,7 @@ def diagnose(
         if record.problem or not record.n200m or not agrees(share, record.n200m, share_of_matter)
     ]
     if 2 * len(doubted) <= len(checked):
-        # Reading the halos again is worth it only if one has given cause.
+        # Load the halos again only if at least one of them looks wrong.
         return _describe_moved(checked, load) if doubted and opened.catalog else []
     faults = [
         fault
@@ -104,7 +107,10 @@ def _describe_commonest(faults: list[Fault], shares: Floats) -> list[str]:
 
 
 def _share(opened: Opened, target: Target, record: HaloRecord) -> float:
-    """The mass found over that which is listed or which R200m implies, whichever is further off."""
+    """The ratio of the particles' mass to the expected M200m.
+
+    M200m is both listed in the catalog and implied by R200m. The ratio further from 1 is returned.
+    """
     header = opened.snapshot.header
     if header.particle_mass == 1:
         return np.nan
@@ -113,14 +119,17 @@ def _share(opened: Opened, target: Target, record: HaloRecord) -> float:
 
 
 def _try_other_places(opened: Opened, targets: list[Target], report: Report) -> None:
-    """Look for the halos where each known slip would have put them, in one more pass."""
+    """Search for the halos under each common mistake of unit or origin, in one more pass.
+
+    Raises `InputError`, naming the flag that corrects the mistake, if that finds the halos.
+    """
     snapshot, box = opened.snapshot, opened.snapshot.header.box_size
     targets = [it for it in targets if it.has_center]
     if not targets:
         return
     given = np.array([target.center for target in targets])
     trials = {"": given} | dict(_other_places(opened, given))
-    # The radii may share the slip, so they are only trusted as far as they could be a halo's.
+    # The radii may have the wrong unit too, so clip them to a plausible range for halos.
     radii = np.clip(np.nan_to_num([it.r200m for it in targets], nan=0.5) / 2, 0.02, 0.5)
     radii = np.tile(np.minimum(radii, (box or np.inf) / 20), len(trials))
     spheres = Spheres(np.concatenate(list(trials.values())), radii, 1, box)
@@ -130,7 +139,7 @@ def _try_other_places(opened: Opened, targets: list[Target], report: Report) -> 
             counts[match.spheres] += match.counts
         report.progress("Looking for the halos elsewhere", done, len(parts))
     found = counts.reshape(len(trials), -1)
-    # A trial that gathers every centre in one place finds one halo many times.
+    # Discard trials that shrink all centres to one spot: they count one halo many times.
     apart = [
         np.ptp(places, axis=0).max() > radii[0] or len(given) == 1 for places in trials.values()
     ]

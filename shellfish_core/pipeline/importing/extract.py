@@ -1,7 +1,11 @@
-"""Cutting halos out of a snapshot in one pass, in tasks that can run anywhere and twice.
+"""Cutting halos out of a snapshot in one pass, in tasks that are safe to rerun on any worker.
 
-The snapshot's parts are searched, and what they hold of each halo is written to packs. The halos
-are then read back to be measured. They stay in those packs, unless they are in too many pieces.
+First each part of the snapshot is searched, and the particles of each halo are written to pack
+files (see `workspace/packs.py`). Then the halos are read back and measured. They stay in those
+packs, unless they are split into so many runs that it pays to rewrite them.
+
+The *plan* is a file that lists the spheres being cut out. It lets an interrupted extraction resume,
+and is deleted at the end.
 """
 
 import shutil
@@ -47,9 +51,9 @@ PART_PARTICLES = 2**20
 _MOST_PACKS = 128
 _GROUP_PARTICLES = 2**20
 _GROUP_HALOS = 2048
-# Halos in more pieces than this, on average, are slow to read and large in the database.
+# With more runs per halo than this on average, reading is slow and the database grows large.
 _MOST_RUNS = 16
-# Bytes for each particle of a part, and of a halo.
+# Memory per particle, when searching a part of the snapshot and when measuring a halo.
 _SEARCH_BYTES = 150
 _MEASURE_BYTES = 64
 
@@ -84,7 +88,7 @@ class Target(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """What became of a target: a `cutout`, or the `problem` that prevented one."""
+    """The result for one target: a `cutout`, or the `problem` that prevented one."""
 
     target: Target
     summary: dict[str, float]
@@ -94,7 +98,7 @@ class Outcome(NamedTuple):
 
 
 class _Member(NamedTuple):
-    """A target, its sphere's place in the plan, and how many particles that holds."""
+    """A target, the index of its sphere in the plan, and the sphere's particle count."""
 
     sphere: int
     target: Target
@@ -103,7 +107,7 @@ class _Member(NamedTuple):
 
 @dataclass(frozen=True)
 class Extraction:
-    """Writes packs in a new folder under `root`, or takes up the one that a stopped run left."""
+    """Writes packs to a new folder under `root`, or resumes in an interrupted run's folder."""
 
     snapshot: Snapshot
     reach: float
@@ -124,7 +128,7 @@ class Extraction:
 
         folder, members, n_runs, holds = self._gather(wanted, runner, report)
         total = sum({it.sphere: it.particles for it in members}.values())
-        # A guessed radius gathers far too much, and a few particles are best kept in one file.
+        # Repack if halos are fragmented, were gathered with a guessed radius, or fit in one file.
         rewrite = (
             n_runs > _MOST_RUNS * holds.shape[1]
             or any(target.measure for target in wanted)
@@ -171,8 +175,8 @@ class Extraction:
     ) -> tuple[Path, list[_Member], int, Bools]:
         """Write the targets' particles to packs.
 
-        Gives their folder, the members in the plan's order, the number of runs, and which pack
-        holds which sphere.
+        Returns the packs' folder, the members in the plan's order, the number of runs, and a
+        boolean (packs, spheres) array of which pack holds particles of which sphere.
         """
         folder, places = self._plan(targets)
         counts, n_runs, holds = self._search(folder, len(places), runner, report)
@@ -298,7 +302,7 @@ class Extraction:
         halo = finish_halo(halo, self.snapshot.header, measure=target.measure)
         if target.unsized:
             check_own_radius(halo)
-        # The fit will name an empty centre, which says more than the lack of reach.
+        # Keep an empty halo's full reach, so that the fit reports the empty centre as the cause.
         return halo if halo.n200m else replace(halo, reach=self.reach)
 
 
@@ -319,7 +323,7 @@ def _task(
 def _read_group(
     folder: Path, numbers: list[int], group: list[_Member], kinematics: bool
 ) -> Iterator[tuple[Target, packs.Runs, dict[str, Any]]]:
-    """Read neighbours in the plan at once, since their runs lie side by side in each pack."""
+    """Read spheres that are adjacent in the plan together, as their runs are adjacent on disk."""
     spheres = [member.sphere for member in group]
     indexes = [np.empty(0, packs.RUN)]
     for path in (packs.pack_path(folder, number) for number in numbers):

@@ -10,12 +10,15 @@ from shellfish_core.pipeline.importing.extract import Target
 from shellfish_core.pipeline.importing.source import Source
 from shellfish_core.workspace.imports import HaloRecord, Origin, as_json
 
-# Headers often hold single precision, where a flag that repeats them has a few digits.
+# Relative tolerance: headers are often float32, and a flag repeats them to only a few digits.
 _SAME = 2e-6
 
 
 def meaning(snapshot: Snapshot) -> str:
-    """How a snapshot's numbers are understood: all that its flags and side files come to."""
+    """JSON of the unit factors, box, redshift and cosmology that a snapshot is read with.
+
+    These are the net effect of its header, the user's flags and any side files.
+    """
     header, conversion = snapshot.header, snapshot.conversion
     numbers = {
         "length": conversion.length,
@@ -24,7 +27,7 @@ def meaning(snapshot: Snapshot) -> str:
         "redshift": header.redshift,
         "matter_share": header.matter_share,
     }
-    if conversion.shift:  # Left out when zero, as in what was stored before there was one.
+    if conversion.shift:  # Omitted when zero, to match records that have no such key.
         numbers["shift"] = conversion.shift
     masses = {
         f"mass_{k}": conversion.fixed_masses.get(k, conversion.mass_factor(k))
@@ -44,16 +47,17 @@ def given_flags(source: Source) -> list[dict[str, object]]:
 
 
 def same_particles(stored: Origin, found: Origin, own: Snapshot, completed: Snapshot) -> bool:
-    """Whether both give the same particles.
+    """Whether a stored import and the files now found yield the same particles.
 
-    `completed` is the snapshot with what its catalog adds, and `own` without.
+    `own` is the snapshot as its files and flags describe it. `completed` also has the values that
+    were filled in from its catalog.
     """
     if stored.content is not None:
         return stored.content == found.content and same_meaning(stored.meaning, found.meaning)
-    # Version 1 kept no hashes, so only files that nobody has touched can be vouched for.
+    # Workspace version 1 has no content hashes, so its files match only if they are untouched.
     flags, _, units = json.loads(stored.options)
     conversion, cosmology = own.conversion, replace(own.header.cosmology, n_s=nan)
-    # It knew no shifts and no subsamples, and did not record its types or their share.
+    # Version 1 had no shifts or subsamples, and did not record the particle types or their share.
     if completed.conversion.shift or completed.conversion.weights or completed.conversion.revised:
         return False
     return (
@@ -67,7 +71,7 @@ def same_particles(stored: Origin, found: Origin, own: Snapshot, completed: Snap
 def same_halos(
     stored: Mapping[int, HaloRecord], listed: Mapping[int, Target], share: float
 ) -> bool:
-    """Whether a catalog has some of the stored halos, and says of each what was stored."""
+    """Whether a catalog lists some of the stored halos, and agrees with the record of each."""
     cut = {halo: record for halo, record in stored.items() if not record.problem}
     both = cut.keys() & listed.keys()
     return bool(both or not cut) and all(_agrees(cut[it], listed[it], share) for it in both)
@@ -77,7 +81,8 @@ def _agrees(record: HaloRecord, target: Target, share: float) -> bool:
     said = [target.x, target.y, target.z, target.gamma]
     kept = [record.x, record.y, record.z, record.gamma]
     if target.measure or isnan(target.r200m):
-        # A measured R200m holds exactly its M200m, as a catalog's hardly ever does.
+        # If the stored R200m was measured, it encloses exactly M200m. A catalog's almost never
+        # does.
         if not isclose(record.m200m * share, record.enclosed_mass, rel_tol=1e-4):
             return False
     else:

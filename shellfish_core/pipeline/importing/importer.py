@@ -43,7 +43,7 @@ from shellfish_core.workspace.sqlite import locked
 from shellfish_core.workspace.twins import join_twins
 from shellfish_core.workspace.workspace import Workspace
 
-# A halo that outgrew its guessed R200m is gathered again, with this much room.
+# If the measured R200m exceeds the guess, the halo is cut out again at this times the measured.
 _REGATHER_MARGIN = 1.1
 
 
@@ -73,8 +73,8 @@ def import_source(
 class _Import:
     """One call of `import_source`.
 
-    `name` is the workspace's snapshot that it fills, `known` has that snapshot's records by ID, and
-    `present` the IDs whose particles are on disk.
+    `name` is the name of the snapshot in the workspace, `known` maps halo IDs to that snapshot's
+    records, and `present` holds the IDs of the halos whose particles are on disk.
     """
 
     workspace: Workspace
@@ -85,7 +85,7 @@ class _Import:
 
     def __post_init__(self) -> None:
         self.imports = self.workspace.imports
-        # As its own files and flags have it, before the catalog fills any gaps.
+        # The snapshot as its own files and flags describe it, with nothing taken from the catalog.
         self.own_snapshot = open_files(self.source)
         # Any one of a snapshot's files names the same source.
         self.identity = as_json(replace(self.source, snapshot=self.own_snapshot.files[0]).identity)
@@ -171,11 +171,11 @@ class _Import:
                 if stored.identity == origin.identity:
                     dropped = self.known.keys() - listed.keys()
                     self.imports.set_listed((HaloKey(name, it) for it in dropped), False)
-                # What prevented a cut-out may have been mended.
+                # Try failed halos again, since the cause may have been fixed.
                 self.known = {halo: it for halo, it in self.known.items() if not it.problem}
                 return
         label = self.source.snapshot.name.removesuffix(".hdf5").removesuffix(".h5")
-        # A folder that is there already is not ours to fill and tidy.
+        # Avoid the names of existing folders, whose contents we must not overwrite or delete.
         folders = (path.name for path in self.workspace.cutouts.root.glob("*"))
         self._use_snapshot(self.imports.create(label, folders))
 
@@ -196,7 +196,7 @@ class _Import:
         positions = {target.id: position for position, target in targets.items()}
         missing = [target for target in targets.values() if not self._is_stored(target.id)]
         missing = with_radii(missing, opened.snapshot, self.report)
-        # A run without velocities must not take them from halos that have them.
+        # If any of these halos was stored with velocities, keep them, even under --no-velocities.
         had_them = any(self.known[t.id].kinematics for t in missing if t.id in self.known)
         extraction = Extraction(
             opened.snapshot,
@@ -230,7 +230,7 @@ class _Import:
                         cutouts[HaloKey(self.name, target.id)] = cutout
                 self._record(records, cutouts)
             missing = sorted(outgrown)
-        # A longer catalog may have moved the rows.
+        # Update the stored row numbers, which change if the catalog has gained or lost rows.
         moved = {i: self.known[i] for i, row in positions.items() if self.known[i].position != row}
         self._record({i: record._replace(position=positions[i]) for i, record in moved.items()})
 

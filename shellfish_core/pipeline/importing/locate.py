@@ -56,7 +56,7 @@ def open_workspace(
 
 
 def merge_default_workspaces(workspace: Workspace, source: Source) -> int:
-    """Bring in the work that other default workspaces hold on the same halos, and count them."""
+    """Merge in reviews of the same halos from other default workspaces. Count the halos changed."""
     if workspace.root.parent != default_folder().resolve():
         return 0
     roots = {root for root, _ in _default_origins(open_files(source).files)} - {workspace.root}
@@ -88,7 +88,7 @@ def _default_root(source: Source, files: list[Path]) -> Path:
 
 
 def _default_origins(files: list[Path]) -> Iterator[tuple[Path, Origin]]:
-    """The imports into default workspaces whose first file was as large as this snapshot's."""
+    """Yield the imports in default workspaces whose first file has the size of `files[0]`."""
     size = files[0].stat().st_size
     for path in sorted(default_folder().resolve().glob(f"*/{database.NAME}")):
         for origin in peek_origins(path).values():

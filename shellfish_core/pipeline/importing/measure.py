@@ -1,4 +1,4 @@
-"""What the particles themselves say of a halo: its centre, its R200m and how far they reach."""
+"""Measuring a halo from its particles: its centre, its R200m, and how far the particles extend."""
 
 from dataclasses import replace
 from typing import Any
@@ -19,15 +19,16 @@ _SPHERE = 4 / 3 * np.pi
 _SAMPLE = 2**20
 _SEEDS = 20_000
 _CORE_PARTICLES = 20
-# No halo is larger than this, in Mpc/h.
+# Radii in Mpc/h. The last one is larger than any halo.
 _PROFILE_RADII = np.geomspace(1e-4, 6, 1024)
 # R200m is at most 1.7 R200c, and 1.3 Rvir.
 _GUESS_MARGIN = 1.8
 # A FoF group that bridges several halos can have ten times the mass of the one at its centre.
 _SMALLEST_OF_HINT = 3
-# A peak this far off, in R200m, and this much denser than the centre, is another halo's.
+# A density peak over _FOREIGN_PEAK R200m from the centre, and over _CLEAR_EXCESS times denser than
+# the centre, belongs to another halo.
 _FOREIGN_PEAK, _CLEAR_EXCESS = 0.25, 3
-# Real hosts have more of their mass than this within half of R200m.
+# Real host halos have more than this fraction of their mass within R200m / 2.
 _THINNEST_OWN_CORE = 0.27
 _LISTED = "a catalog that lists R200m"
 
@@ -36,7 +37,7 @@ def find_main_halo(snapshot: Snapshot) -> Floats:
     """Find the centre of the halo with the most particles, which in a zoom is its target."""
     header = snapshot.header
     stride = -(-header.n_particles // _SAMPLE)
-    # Copies let each chunk go.
+    # Copy the samples, since a view would keep its whole chunk in memory.
     pieces = [(part.positions[::stride].copy(), part.masses.min()) for part in snapshot.chunks()]
     sample = np.concatenate([positions for positions, _ in pieces])
     if len(sample) <= _CORE_PARTICLES:
@@ -141,7 +142,7 @@ def measured_radius(halo: Halo, mean: float) -> float:
     order = np.argsort(distances)
     counts = np.arange(1.0, len(order) + 1)
     weights = counts if halo.weights is None else halo.weights[order].cumsum(dtype=np.float64)
-    # A last point at the cut-out's edge ends the profile of a halo with nothing around it.
+    # Add a point at the cut-out's edge, so that an isolated halo's density also falls below 200.
     return _overdense_radius(
         np.append(distances[order], halo.reach) * halo.r200m,
         np.append(counts, len(order)),

@@ -1,4 +1,4 @@
-"""Where a snapshot and its catalog each lack something that the other needs."""
+"""Filling in what a snapshot lacks from its catalog, and reconciling their origins and masses."""
 
 from dataclasses import replace
 from math import isnan, nan
@@ -15,7 +15,7 @@ from shellfish_core.pipeline.importing.source import Source
 
 _HALOS_ASKED = 200
 _CLEAR_MAJORITY = 20
-# A cell as wide as a halo's radius, about its centre, is far denser than this times the mean.
+# A cell as wide as a halo's radius is far above this many mean densities at the halo's centre.
 _DENSE = 20
 
 
@@ -38,8 +38,9 @@ def borrowed_facts(source: Source, header: Header, catalog: Catalog) -> dict[str
 def borrowed_shift(source: Source, snapshot: Snapshot, catalog: Catalog) -> float:
     """Half a box, if one file is centred on the origin and the other starts there; else 0.
 
-    The ranges only raise the question, as a catalog may be wrapped into the box and not shifted,
-    or list one halo. The particles decide, unless they show no halo in either frame.
+    The coordinate ranges alone are not proof: a catalog may be wrapped into the box without being
+    shifted, or list a single halo. So the shift is chosen by where the particles show halos. The
+    ranges decide only if that test is a tie.
     """
     box = snapshot.header.box_size or catalog.box_size
     centers = catalog.table[["x", "y", "z"]]
@@ -95,7 +96,7 @@ def _votes_for_shift(snapshot: Snapshot, catalog: Catalog, box: float) -> int:
 
 
 def with_usable_masses(source: Source, header: Header, catalog: Catalog) -> Catalog:
-    """Forget catalog masses that cannot be compared with the particles'."""
+    """Drop catalog masses that cannot be compared with the particle masses."""
     table = catalog.table
     if header.particle_mass == 1 and source.snapshot_options.particle_mass is None:
         if source.selection.min_mass:

@@ -30,12 +30,12 @@ from shellfish_core.pipeline.running.runners import open_runner
 from shellfish_core.workspace.imports import HaloRecord
 
 _TRIALS = 5
-# A halo's result, with its profiles, and its other rows of the database.
+# Database bytes for each halo: its result, its profiles and its other rows.
 _ROW_BYTES = 4000
 
 
 class Trial(NamedTuple):
-    """What became of one halo. `status` is `ok`, or why it has no shell."""
+    """The result for one trial halo. `status` is `ok`, or the reason why it has no shell."""
 
     id: int
     n200m: float
@@ -63,13 +63,16 @@ class Rehearsal:
 def rehearse(
     opened: Opened, params: Params, resources: Resources, folder: Path | None, report: Report
 ) -> Rehearsal:
-    """Read the snapshot once, for halos across the range of masses. Scratch goes in `folder`."""
+    """Fit a few halos across the mass range, and extrapolate to the whole run.
+
+    The snapshot is read once. Temporary files go in `folder`.
+    """
     counts, targets = _choose(opened, report)
     with TemporaryDirectory(prefix="shellfish-", dir=folder) as scratch:
         start, reach = perf_counter(), max(DEFAULT_REACH, params.reach)
         source, snapshot = opened.source, opened.snapshot
         job = Extraction(snapshot, reach, source.kinematics, Path(scratch), bool(opened.catalog))
-        # Only this machine is sure to see the scratch folder.
+        # Run locally, since Dask workers may not see the temporary folder.
         with open_runner(replace(resources, scheduler=None)) as runner:
             groups = job.run(with_radii(targets, snapshot, report), runner, report)
             found = {outcome.target.id: outcome for group in groups for outcome in group}
@@ -108,12 +111,12 @@ def _choose(opened: Opened, report: Report) -> tuple[Floats, list[Target]]:
     if selection.ids is None:
         passed = ~((counts < selection.min_particles) | (masses < (selection.min_mass or 0)))
         table, counts = table[passed], counts[passed]
-        # The shortlist cannot apply this limit to rows with no size.
+        # `shortlist` does not apply max_halos if no row has a size, so apply it here.
         table, counts = table.iloc[: selection.max_halos], counts.iloc[: selection.max_halos]
     if table.empty:
         anyone = Selection(min_particles=0, subhalos=not opened.catalog.table.is_host.any())
         table = shortlist(opened.catalog.table, anyone, snapshot)[:_TRIALS]
-    # Even steps in the logarithm of rank follow the masses, since small halos are so many.
+    # Ranks spaced evenly in log cover the mass range, because small halos are the most numerous.
     first = np.arange(min(len(table), _TRIALS))
     ranks = np.maximum(np.geomspace(1, len(table), len(first)).round().astype(int) - 1, first)
     trial = replace(opened.source, selection=Selection(ids=tuple(table.id.iloc[ranks].tolist())))

@@ -32,7 +32,7 @@ def rough_masses(table: pd.DataFrame, snapshot: Snapshot) -> "pd.Series[float]":
 
 
 def shortlist(table: pd.DataFrame, selection: Selection, snapshot: Snapshot) -> pd.DataFrame:
-    """The rows of a catalog that may pass, heaviest first."""
+    """The catalog rows that could pass the selection once particles are counted, heaviest first."""
     mass = rough_masses(table, snapshot)
     margin = np.where(table.m200m.isna() & table.r200m.isna(), _HINT_MARGIN, _M200M_MARGIN)
     if selection.ids is not None:
@@ -70,7 +70,7 @@ def has_id(table: pd.DataFrame, ids: Iterable[int]) -> "pd.Series[bool]":
 
 
 def lightest_mass(snapshot: Snapshot) -> float:
-    """The particles' mass; where they differ, the least in samples from all through the file."""
+    """The particle mass or, if masses differ, the smallest in samples from across the snapshot."""
     if not isnan(snapshot.header.particle_mass):
         return snapshot.header.particle_mass
     parts = snapshot.parts(_SAMPLE_PARTICLES)

@@ -19,7 +19,7 @@ _BLOCK = 2**11
 
 
 class Matches(NamedTuple):
-    """Particles by sphere, then by row: `counts[i]` of them belong to sphere `spheres[i]`."""
+    """Matched particles, sorted by sphere and then row. `counts[i]` belong to `spheres[i]`."""
 
     spheres: Ints
     counts: Ints
@@ -100,7 +100,10 @@ def _list_by_cell(first: Ints, sizes: Ints, side: int) -> tuple[Ints, Ints]:
 def _in_occupied_cells(
     coordinates: Floats, corner: Floats, scale: float, side: int, occupied: Bools
 ) -> Ints:
-    """List the rows worth testing. Most are not, and this pass has no branch to mispredict."""
+    """List the rows that lie in a cell with a sphere, or outside the grid.
+
+    Most rows do neither, so this quick pass, which has no branches, saves most of the search.
+    """
     rows, cells = np.empty(len(coordinates) // 3 + 1, np.int32), np.empty(_BLOCK, np.int32)
     x0, y0, z0, count = corner[0], corner[1], corner[2], 0
     for start in range(0, len(coordinates) // 3, _BLOCK):
@@ -139,7 +142,11 @@ def _search(
     found: Ints,
     offsets: Floats,
 ) -> tuple[int, int]:
-    """Match rows until `found` is full. The offsets are those of `make_halo`, to the last bit."""
+    """Match rows until `found` is full. Offsets are bit-identical to those of `make_halo`.
+
+    Returns the numbers of rows consumed and of matches. The latter is -1 if a position is not
+    finite.
+    """
     corner, scale, side, starts, listed = grid
     total, capacity = 0, len(found) - len(spheres)
     for taken, row in enumerate(rows):

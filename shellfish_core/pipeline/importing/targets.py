@@ -30,7 +30,7 @@ from shellfish_core.pipeline.report import Report
 from shellfish_core.workspace.fingerprints import Stamp, stamps
 
 LONE_HALO_ID = 0
-# A first estimate of R200m is refined from the cut-out, which must reach far enough for it.
+# Cut out this much beyond a first estimate of R200m, so that the cut-out can refine it.
 _ESTIMATE_MARGIN = 1.1
 
 
@@ -51,14 +51,15 @@ class Opened:
 
 
 def open_files(source: Source) -> Snapshot:
-    # Workers on other machines start in other folders.
+    # Use an absolute path, because Dask workers have other working directories.
     return open_snapshot(source.snapshot.absolute(), source.snapshot_options)
 
 
 def check_source(source: Source, skim: bool = False) -> Opened:
     """Read the header and the catalog, but few particles. Raises `InputError` if they disagree.
 
-    With `skim`, large merger trees are only sampled. Without, only the chosen halos get Gamma.
+    With `skim`, large merger trees are only sampled. Otherwise Gamma is computed, but only for the
+    halos that may be selected.
     """
     snapshot = open_files(source)
     header = snapshot.header
@@ -131,7 +132,7 @@ def list_targets(opened: Opened, report: Report) -> dict[int, Target]:
 
 
 def listed_targets(opened: Opened, ids: Collection[int]) -> dict[int, Target]:
-    """What the catalog says of those of these halos that it has, by ID."""
+    """The targets for those of `ids` that are in the catalog, by ID."""
     assert opened.catalog is not None
     listed = has_id(opened.catalog.table, ids)
     table = opened.catalog.with_gamma(opened.catalog.table.id[listed].tolist()).table
@@ -149,7 +150,7 @@ def _targets(table: pd.DataFrame, header: Header) -> dict[int, Target]:
 
 
 def with_radii(targets: list[Target], snapshot: Snapshot, report: Report) -> list[Target]:
-    """Measure R200m, in a pass of its own, for the targets that have not even a guess."""
+    """Measure R200m, in a separate pass, for the targets that have no size estimate at all."""
     unsized = [t for t in targets if isnan(t.r200m) and t.has_center]
     if not unsized or measure.why_unmeasurable(snapshot.header):
         return targets

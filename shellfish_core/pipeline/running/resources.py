@@ -11,7 +11,7 @@ from shellfish_core.errors import InputError
 from shellfish_core.interface.options import option
 
 MB = 10**6
-# The interpreter and its libraries, with the compiler at work.
+# Memory used by the interpreter and its libraries, including numba while it compiles.
 PROGRAM_BYTES = 400 * MB
 
 _FALLBACK_BYTES = 8000 * MB
@@ -19,7 +19,7 @@ _FALLBACK_BYTES = 8000 * MB
 
 @dataclass(frozen=True, kw_only=True)
 class Resources:
-    """What the work may use."""
+    """Limits on threads, memory and storage, and the Dask scheduler to use, if any."""
 
     threads: int | None = option("Threads to use; all cores by default.")
     max_memory: str | None = option("Memory to stay within; 3/4 of all by default.", metavar="2GB")

@@ -21,11 +21,14 @@ from shellfish_core.pipeline.running.resources import (
 Result = TypeVar("Result")
 
 _CONNECT_SECONDS = 10
-_TASKS_AHEAD = 4  # for each thread of a cluster
+_TASKS_AHEAD = 4  # tasks kept submitted for each thread of a cluster
 
 
 class Task(NamedTuple, Generic[Result]):
-    """Picklable work that is safe to run twice, its memory in bytes, and its name in errors."""
+    """A picklable call that is safe to run twice.
+
+    `need` is its memory in bytes, and `purpose` names it in error messages.
+    """
 
     call: Callable[[], Result]
     need: int
@@ -71,7 +74,7 @@ class LocalRunner:
 
 @dataclass(frozen=True)
 class DaskRunner:
-    """Hands tasks to a scheduler, which gives those of a lost worker to another."""
+    """Submits tasks to a Dask scheduler, which reassigns them if a worker dies."""
 
     client: Any
     workers: Workers
