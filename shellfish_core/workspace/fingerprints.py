@@ -47,7 +47,7 @@ class Stamp(NamedTuple):
         return now[:3] == self[:3] and self.touched in {None, now.touched}
 
     def has_changed(self) -> bool:
-        """Whether the file is there, with other content for all that can be told."""
+        """Whether the file exists, was touched, and has no hash to show it is unchanged."""
         if self.is_untouched():
             return False
         now = self.of(Path(self.path), self.budget)

@@ -64,7 +64,7 @@ class Histories:
         return HaloKey(self.epochs().get(key.snapshot, key.snapshot), key.id)
 
     def epochs(self, current: bool = False) -> dict[str, str]:
-        """The names of the snapshots that halos were followed to, each with the one they left."""
+        """Map each epoch's name to that of the snapshot its halos were followed from."""
         query = (
             "SELECT name, root FROM snapshots "
             "WHERE root IN (SELECT name FROM snapshots WHERE current >= ?)"
@@ -73,7 +73,7 @@ class Histories:
             return dict(connection.execute(query, (current,)))
 
     def gamma_starts(self, keys: Collection[HaloKey]) -> dict[HaloKey, tuple[float, str]]:
-        """For each Γ that came from a history, the redshift and the flags of its first link."""
+        """For each Γ from a history, the redshift and link flags at its interval's start."""
         with self.database.reading() as connection:
             linked = {
                 name
@@ -94,7 +94,7 @@ class Histories:
             return {int(row["id"]): _link(row) for row in rows}
 
     def note_epoch(self, name: str | None, label: str, root: str, origin: Origin) -> str:
-        """Record where an epoch's files are now. Without a `name`, add it under a free one."""
+        """Record an epoch's origin. Without a `name`, add it under one based on `label`."""
         with self.database.writing() as connection:
             folders = (path.name for path in self.database.path.parent.glob("cutouts/*"))
             name = name or add_snapshot(connection, label, folders)
@@ -107,13 +107,13 @@ class Histories:
         return name
 
     def add(self, root: str, links: Iterable[Link], records: Mapping[HaloKey, HaloRecord]) -> None:
-        """Store links, which no history has until `use` is called, and the halos they lead to."""
+        """Store links and their halos' records. `use` later adds the links to a history."""
         with self.database.writing() as connection:
             save_halos(connection, records)
             save_links(connection, ((root, link) for link in links), used=False)
 
     def use(self, histories: Mapping[HaloKey, list[Link]]) -> None:
-        """Make these the histories of their roots. Other epochs stay stored, with their work."""
+        """Make these their roots' current histories. Other epochs and reviews stay stored."""
         with self.database.writing() as connection:
             connection.executemany(
                 "UPDATE links SET (used, gamma, gamma_z_start) = (0, NULL, NULL) "

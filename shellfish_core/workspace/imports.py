@@ -119,7 +119,7 @@ class ImportLog:
             return add_snapshot(connection, label, avoid)
 
     def make_current(self, name: str, origin: Origin) -> list[str]:
-        """Put `name` in the place of other imports from the same paths. Give those in use."""
+        """Make `name` the current import of its paths, and return the names it replaces."""
         query = "SELECT name FROM snapshots WHERE identity = ? AND current AND name != ?"
         with self.database.writing() as connection:
             before = [row["name"] for row in connection.execute(query, (origin.identity, name))]
@@ -161,7 +161,7 @@ class ImportLog:
         return {int(row["id"]): HaloRecord.from_row(row) for row in rows}
 
     def tried(self, name: str, reach: float, kinematics: bool) -> tuple[set[int], set[int]]:
-        """The halos that were cut out with at least this much, and those that could not be."""
+        """The IDs tried with at least this reach and kinematics, as (cut out, failed)."""
         query = (
             "SELECT id, problem != '' FROM halos NOT INDEXED "
             "WHERE snapshot = ? AND ifnull(reach >= ?, 1) AND ifnull(kinematics >= ?, 1)"

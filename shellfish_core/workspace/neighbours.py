@@ -77,7 +77,10 @@ class Neighbours:
         return self.lighter & unit_shell.contains(self.offsets)
 
     def cut_by_slab(self, u: Floats, v: Floats, thickness: float) -> tuple[Floats, Floats, Floats]:
-        """Give each sphere's place in a plane and its widest radius in the slab; NaN outside it."""
+        """Return each halo's position in the plane of `u` and `v`, and widest radius in the slab.
+
+        The radius is NaN for a halo that does not touch the slab.
+        """
         depth = (np.abs(self.offsets @ np.cross(u, v)) - thickness / 2).clip(0)
         squares = np.nan_to_num(self.radii) ** 2 - depth**2
         return self.offsets @ u, self.offsets @ v, np.sqrt(np.where(squares < 0, np.nan, squares))

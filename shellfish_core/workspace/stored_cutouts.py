@@ -79,7 +79,7 @@ class StoredCutouts:
             )
 
     def is_corrupt(self, key: HaloKey) -> bool:
-        """Whether the halo's files are all there, at full length, and yet cannot be trusted."""
+        """Whether the halo's files are present at full length, but fail checks when read."""
         try:
             cutout = self.find(key)
         except InputError:

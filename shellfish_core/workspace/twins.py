@@ -206,7 +206,7 @@ def _unlist_twins(workspace: Workspace) -> list[tuple[HaloKey, HaloKey]]:
 def _share_work_among_twins(
     work: dict[HaloKey, list[edits.Edit]], fingerprints: dict[HaloKey, str]
 ) -> None:
-    """Give twins one state, so that a reviewer is not found to disagree with themself."""
+    """Merge twins' work in place, so that one reviewer's copies do not count as a conflict."""
     groups = defaultdict(list)
     for key, known in fingerprints.items():
         groups[known or key].append(key)

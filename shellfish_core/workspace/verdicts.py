@@ -139,7 +139,7 @@ class Verdicts:
         return change if is_untouched(change.before) else None
 
     def annotate(self, key: HaloKey, note: str, seen: str = "") -> None:
-        """Replace the note that its writer had `seen`. What others wrote meanwhile is kept."""
+        """Replace the note, keeping others' changes made since the writer read it as `seen`."""
         note, seen = _storable(note), _storable(seen)
         self._change(key, lambda old: old._replace(note=_merged(old.note, seen, note)))
 
@@ -166,7 +166,7 @@ class Verdicts:
 
 
 def failure_rate(words: Iterable[str]) -> tuple[float, float, float] | None:
-    """Give failed / (good + failed) and the ends of its 95% Wilson interval, if it has a value."""
+    """Return failed / (good + failed) and its 95% Wilson interval, or None if that is 0 / 0."""
     decided = [word == "failed" for word in words if word in {"good", "failed"}]
     if not (count := len(decided)):
         return None

@@ -69,7 +69,7 @@ class Linking:
         self.unfollowed: dict[int, str] = {}
 
     def requests(self, snapshot: Snapshot) -> Iterator[Request]:
-        """Ask for the tracers of the halos that lack this epoch, in batches if memory is short."""
+        """Request the tracers of halos not yet linked to this epoch, in batches if need be."""
         if not (name := self._name(snapshot)):
             return
         redshift, skipped = snapshot.header.redshift, self._links[name].keys() | self.unfollowed
@@ -83,7 +83,7 @@ class Linking:
                 yield Request(ids, partial(self._link, name, tracers))
 
     def store(self, snapshot: Snapshot, reach: float) -> None:
-        """Cut out the halos that were found, just as a fit at the same centre and R200m would."""
+        """Cut out the halos found at this epoch, just as an import of them would."""
         if not (name := self._name(snapshot)):
             return
         workspace = self._workspace

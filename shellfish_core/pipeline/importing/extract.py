@@ -158,7 +158,7 @@ class Extraction:
         runner: Runner,
         report: Report,
     ) -> dict[int, Result]:
-        """Give, by ID, what `examine` makes of each target's particles. None of them is kept."""
+        """Call `examine` on each target's particles, and return its results by halo ID."""
         folder, members, _, holds = self._gather(list(targets), runner, report)
         work = partial(self._examine, examine)
         try:
@@ -184,7 +184,7 @@ class Extraction:
         return folder, sorted(members), n_runs, holds
 
     def _plan(self, targets: list[Target]) -> tuple[Path, dict[tuple[float, ...], int]]:
-        """Give the folder to work in, and the place of each sphere in its plan."""
+        """Write or resume a plan. Return its folder, and each sphere's index in it."""
         spheres = dict.fromkeys(target.sphere for target in targets)
         terms = (self.reach, self.kinematics, PART_PARTICLES, _MOST_PACKS)
         for path in self.root.glob(f"*/{PLAN}"):
@@ -202,7 +202,7 @@ class Extraction:
     def _search(
         self, folder: Path, n_spheres: int, runner: Runner, report: Report
     ) -> tuple[Ints, int, Bools]:
-        """Give each sphere's count of particles, the number of runs, and which pack has which."""
+        """Search the snapshot. Return the spheres' particle counts, then as `_gather` does."""
         parts = self.snapshot.parts(PART_PARTICLES)
         shares = chunks(len(parts), _per_pack(parts))
         need = _SEARCH_BYTES * min(PART_PARTICLES, self.snapshot.header.n_particles)

@@ -42,7 +42,7 @@ def same_meaning(stored: str | None, found: str | None) -> bool:
 
 
 def given_flags(source: Source) -> list[dict[str, object]]:
-    """The readers' flags that were given, so that a new flag changes no stored text."""
+    """The reader options that are set. Leaving out the rest lets new options be added safely."""
     return [without_unset(asdict(it)) for it in (source.snapshot_options, source.catalog_options)]
 
 

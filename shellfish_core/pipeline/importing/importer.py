@@ -113,7 +113,7 @@ class _Import:
                 return self._import()
 
     def _recall(self) -> list[HaloKey] | None:
-        """The keys of an earlier import of these very files that did all that is asked."""
+        """Return the keys of an earlier import of the same files, if it covers this one."""
         for name, origin in self.imports.origins().items():
             same = origin.identity == self.identity and origin.options == self.options
             if same and origin.content and origin.is_untouched():

@@ -26,7 +26,7 @@ from shellfish_core.workspace.workspace import Workspace, default_folder, defaul
 def open_workspace(
     path: Path | None, root: Path | None, options: Mapping[str, object]
 ) -> tuple[Workspace, Source | None]:
-    """Give the workspace for `path`, at `root` if given, and the source to import, if any."""
+    """Open the workspace for `path`, at `root` if given, and return any source to import too."""
     if path is not None and not Workspace.is_one(path) and not CutoutFolder(path).keys():
         source = Source.from_options(path, options)
         try:

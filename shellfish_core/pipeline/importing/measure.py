@@ -111,7 +111,7 @@ def known_mean_density(header: Header, otherwise: str = _LISTED) -> float:
 
 
 def why_unmeasurable(header: Header, otherwise: str = _LISTED) -> str:
-    """Name the remedies, of which `otherwise` is the last. Empty if R200m can be measured."""
+    """Say why R200m cannot be measured, or return "". `otherwise` is the last remedy offered."""
     # Particles without masses count as 1 each.
     if header.mean_density > 0 and header.particle_mass != 1:
         return ""

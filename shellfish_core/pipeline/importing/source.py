@@ -87,6 +87,6 @@ class Source:
 
     @property
     def identity(self) -> list[object]:
-        """What makes this the same source from run to run, whatever its files hold."""
+        """The paths, centre and radius that identify this source, whatever its files hold."""
         catalog = self.catalog and str(self.catalog.resolve())
         return [str(self.snapshot.resolve()), catalog, self.center, self.r200m]

@@ -28,7 +28,7 @@ class Matches(NamedTuple):
 
 
 class Spheres:
-    """Spheres of `reach` times each radius. Each cell lists those that may touch it."""
+    """A grid index of spheres of `reach` × `radii`. Each cell lists those that may touch it."""
 
     def __init__(self, centers: Floats, radii: Floats, reach: float, box_size: float | None):
         self._spheres = np.column_stack([centers, radii]).astype(np.float64)

@@ -46,7 +46,7 @@ class LocalRunner:
         check_room(need, self.limit, purpose)
 
     def threads_for(self, need: int, n_tasks: int) -> int:
-        """Threads for a task to use itself, so that few or large tasks still fill the cores."""
+        """Threads for each task to use, so that few or large tasks still fill the cores."""
         at_once = max(min(n_tasks, (self.limit - PROGRAM_BYTES) // need), 1)
         return -(-self.workers.count // at_once)
 
