@@ -1,6 +1,7 @@
-"""Two repairs that change the rays: another origin, and none towards a neighbour.
+"""Two repairs that change the rays: starting them at the density peak, and omitting a neighbour.
 
-The shell stays a surface about the given centre, and holds the same particles.
+In both, the shell is still expressed about the given centre, and its mass is measured from all the
+particles.
 """
 
 from dataclasses import replace
@@ -14,7 +15,7 @@ from shellfish_core.halo import Halo
 from shellfish_core.numerics.arrays import Floats, freeze
 from shellfish_core.params import Params
 
-# A neighbour's edge, in its own R200m, and the sine of the widest cone that it may hide.
+# A neighbour's extent in its own R200m, and the sine of the largest half-angle of rays to omit.
 _NEIGHBOUR_EDGE, _WIDEST_CONE = 1.3, 0.75
 
 
@@ -23,7 +24,7 @@ def ray_origin(halo: Halo, params: Params) -> Floats:
 
 
 def seen_from(halo: Halo, origin: Floats) -> Halo:
-    """Give the particles about the rays' origin."""
+    """Return the halo with its particles' offsets measured from the rays' origin."""
     return replace(halo, offsets=halo.offsets - origin.astype(np.float32)) if origin.any() else halo
 
 

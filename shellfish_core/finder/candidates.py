@@ -11,14 +11,14 @@ from shellfish_core.numerics.arrays import Floats, Ints, freeze
 from shellfish_core.numerics.parallel import Workers, chunks, vector_kernel
 from shellfish_core.params import PAPER_KERNEL, PAPER_PARTICLES, Params
 
-# A kernel turns a cusp into a ball, whose rim is a steep drop up to this far beyond its radius.
+# Smoothing turns the central cusp into a ball, with a steep rim up to this far beyond r_kernel.
 _RIM_WIDTH = 0.25
 # With a larger share of the candidates on that rim, the filter takes it for the halo's edge.
 _TRAPPED_SHARE = 0.15
-# Few enough for the processor's cache.
+# Rays are smoothed in batches of this size, which fit in the processor's cache.
 _RAYS_AT_ONCE = 256
 _RAYS_PER_TASK = 10 * _RAYS_AT_ONCE
-# A shallower slope is only rounding.
+# A slope shallower than this is only rounding error.
 _FLAT = f32(1e-9)
 
 
@@ -26,7 +26,8 @@ _FLAT = f32(1e-9)
 class Candidates:
     """Radius and slope of each ray's candidate, (n_planes, n_los); NaN where it has none.
 
-    None lies inside `start`, which is 0 unless the rim of a smeared core was passed over.
+    No candidate lies inside the radius `start`. It is 0 unless `beyond_core` has repeated the
+    search outside the halo's core.
     """
 
     radii: Floats
@@ -83,7 +84,7 @@ def steepest_bins(values: Floats, slopes: Floats, first: int) -> tuple[Ints, Flo
         value, before, slope, after = values[k], slopes[k - 1], slopes[k], slopes[k + 1]
         for ray in range(n_los if k > first else 0):
             here, deepest = slope[ray], depths[ray]
-            # A lone sphere's edge can make two bins equally steep.
+            # Use <= on one side, since the edge of a single particle's sphere can make a tie.
             dips = (here < before[ray]) & (here <= after[ray]) & (here < deepest)
             # Arithmetic in place of a branch lets the loop vectorise.
             taken = dips & (value[ray] < lowest[ray])

@@ -18,7 +18,7 @@ _SLOTS = 8
 _RETRIES = 10
 _RETRY_GROWTH = 1.1
 _NEGLIGIBLE = 1e-200
-# A periodic cubic spline feels a knot k places away by this ratio to the power k.
+# In a periodic cubic spline, the influence of a knot k places away decays as this to the power k.
 _SPLINE_DECAY = np.sqrt(3) - 2
 _SPLINE_SPAN = 28
 _PLANES_PER_TASK = 25
@@ -111,7 +111,7 @@ def _estimate_density(radii: Floats, step: float, h: float, density: Floats) -> 
     """Sum exp(-((r - r_j)/h)²) over each wedge's candidates, at radii `step` apart."""
     n_leaves = (len(density) + 1) // 2
     density[:] = 0
-    # Candidates lie at the bins' centres, so many share a radius and its curve.
+    # Candidates lie at bin centres, so many share a radius. Compute each radius's Gaussian once.
     curves, n_curves = np.empty((len(radii), _N_RADII)), 0
     known, places = np.zeros(_SLOTS * _N_RADII), np.empty(_SLOTS * _N_RADII, np.int64)
     for ray, radius in enumerate(radii):
@@ -136,7 +136,7 @@ def _fill_gaussian(radius: float, step: float, h: float, curve: Floats) -> None:
     shrink, offset = np.exp(-2 * pace**2), (nearest * step - radius) / h
     curve[:] = 0
     curve[nearest] = peak = np.exp(-(offset**2))
-    # Each value of a Gaussian follows from the last by two products, with no exp.
+    # On an even grid, each value of a Gaussian follows from the last by two multiplications.
     for way, stop in ((1, _N_RADII), (-1, -1)):
         value, ratio = peak, np.exp(-pace * (pace + 2 * way * offset))
         for i in range(nearest + way, stop, way):
@@ -154,7 +154,7 @@ def _place_anchors(density: Floats, grid: Floats, h: float, levels: int, anchors
     if maxima:
         anchors[0] = maxima[0]
     elif density[0, -1] > density[0, -2]:
-        # The candidates are so tight that their peak falls in the last step.
+        # The candidates are so close together that their density peaks at the grid's last point.
         anchors[0] = grid[-1]
     else:
         return False

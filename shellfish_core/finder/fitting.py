@@ -22,7 +22,7 @@ _PLANES_PER_TASK = 25
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """Fitted coefficients, and each plane's share of the equations that gave them."""
+    """The fitted coefficients, and each plane's contribution to the normal equations."""
 
     coefficients: Floats
     grams: Floats
@@ -75,7 +75,7 @@ def fit_surface(
 @lru_cache(maxsize=4)
 def _draws(n_planes: int, seed: int) -> Floats:
     rng, odds = np.random.default_rng(seed), np.full(n_planes, 1 / n_planes)
-    # The small share keeps a resample solvable when it draws too few distinct planes.
+    # The small extra weight keeps a resample solvable if it draws too few distinct planes.
     return rng.multinomial(n_planes, odds, _RESAMPLES) + 1e-3
 
 
@@ -83,7 +83,7 @@ def _draws(n_planes: int, seed: int) -> Floats:
 def _normal_equations(
     directions: Floats, radii: Floats, kept: Bools, order: int
 ) -> tuple[Floats, Floats]:
-    """Sum each plane's equations apart, so that a resample only has to reweight them."""
+    """Sum each plane's normal equations separately, so that a bootstrap only reweights them."""
     n_planes, n_terms = len(radii), 2 * order**2
     grams, moments = np.zeros((n_planes, n_terms, n_terms)), np.zeros((n_planes, n_terms))
     terms = np.empty(n_terms)

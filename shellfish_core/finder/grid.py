@@ -18,7 +18,7 @@ from shellfish_core.numerics.parallel import Workers, chunks, inline_kernel, vec
 from shellfish_core.params import PAPER_KERNEL, PAPER_PARTICLES, Params
 
 _SIZES = (160, 240)
-# A wide kernel gets a coarser mesh, on which it spans as many cells as the paper's does on 160³.
+# A wide kernel gets a coarser mesh, so it spans as many cells as the paper's kernel does on 160³.
 _COARSE_SIZES, _CELLS_PER_WIDE_KERNEL = (48, 54, 64, 72, 80, 90, 96, 108, 120, 128), 4.7
 _CELLS_PER_KERNEL = 3.4
 # Depositing and sampling alone blur a particle over this radius, in cells.
@@ -46,7 +46,7 @@ class Mesh(NamedTuple):
 
     @property
     def sample_spacing(self) -> float:
-        """How far apart samples along a ray may be; 0 where every bin needs its own."""
+        """The spacing of samples along a ray, in R200m, or 0 if every bin must be sampled."""
         return self.cell / 2 if self.size in _COARSE_SIZES else 0
 
 
@@ -62,7 +62,7 @@ def choose_mesh(params: Params, n200m: int) -> Mesh:
     """Pick a mesh that resolves the kernel, and changes only rarely as r_kernel moves."""
     # A margin of r_kernel keeps the periodic images away from the rays.
     half_width = params.r_max + _MARGIN_STEP * float(np.ceil(params.kernel / _MARGIN_STEP))
-    # A large halo keeps to one mesh, since its particles take longer to deposit than any FFT.
+    # A large halo gets no coarse mesh: depositing its particles again costs more than any FFT.
     wide = params.kernel > PAPER_KERNEL and n200m < PAPER_PARTICLES
     for mesh in (Mesh(size, half_width) for size in _COARSE_SIZES * wide):
         if mesh.cell * _CELLS_PER_WIDE_KERNEL <= params.kernel:
@@ -83,7 +83,7 @@ def make_spectrum(halo: Halo, mesh: Mesh, workers: Workers) -> Spectrum:
     size = mesh.size
     modes = np.empty((size, size, size // 2 + 1), np.complex64)
     field = modes.view(f32)
-    # Each thread fills its own side, so a cell's sum has one order whatever their number.
+    # Each thread fills its own part of the mesh, so sums do not depend on the number of threads.
     sides = chunks(size, size // min(workers.count, 2))
     workers.map(
         lambda side: _deposit(*halo.kernel_arrays, mesh.cell, side.start, side.stop, field), sides
@@ -101,7 +101,10 @@ def make_spectrum(halo: Halo, mesh: Mesh, workers: Workers) -> Spectrum:
 def sample_grid(
     spectrum: Spectrum, planes: Planes, radii: Floats, r_kernel: float, workers: Workers
 ) -> Floats:
-    """Read the smoothed field along every ray: (n_planes, n_los, n_bins), in lightest spheres."""
+    """Sample the smoothed density along every ray, as (n_planes, n_los, n_bins).
+
+    The unit is the density of the lightest particle spread over one kernel sphere.
+    """
     cell, field = spectrum.mesh.cell, _convolve(spectrum, r_kernel, workers)
     directions, steps = planes.directions.astype(f32), (radii / cell).astype(f32)
     density = np.empty((*directions.shape[:2], len(radii)), f32)
@@ -112,7 +115,7 @@ def sample_grid(
 
 
 def _convolve(spectrum: Spectrum, r_kernel: float, workers: Workers) -> Floats:
-    """Give the field in the memory of its own transform, so each row has two spare cells."""
+    """Convolve with the top hat. The inverse FFT is in place, so each row has two spare cells."""
     size = spectrum.mesh.size
     top_hat = _top_hat(r_kernel / spectrum.mesh.cell, size)
     modes = np.empty_like(spectrum.modes)
@@ -133,8 +136,8 @@ def _convolve(spectrum: Spectrum, r_kernel: float, workers: Workers) -> Floats:
 def _top_hat(radius: float, size: int) -> tuple[Floats, Floats]:
     """Transform a non-negative, pixelised sphere, of a radius in cells, along two axes.
 
-    It is even, and fills so few cells that summing cosines beats an FFT. The second
-    array holds those cosines, with which `_multiply` does the third axis.
+    The sphere is symmetric and fills so few cells that summing cosines is faster than an FFT. The
+    second array holds those cosines, which `_multiply` uses for the third axis.
     """
     # Depositing, pixelising and sampling each blur the sphere. Shrinking it
     # by their summed variance, 5/12 cell² an axis, restores its width.
@@ -170,7 +173,8 @@ def _deposit(
 ) -> None:
     """Share each particle among its eight cells, writing only to `field[low:high]`."""
     per_cell, middle, last = f32(1 / cell), f32(len(field) // 2), f32(len(field) - 1)
-    # Adding to the untouched pages of `np.zeros` would fault twice, and stall the other thread.
+    # Zero by writing: adding to fresh `np.zeros` pages would fault twice and stall the other
+    # thread.
     field[low:high] = 0
     chosen, total = np.empty(_BLOCK + 1, np.int64), len(coordinates) // 3
     for start in range(0, total, _BLOCK):
@@ -206,7 +210,7 @@ def _sample(field: Floats, directions: Floats, steps: Floats, density: Floats) -
     row, slab = u64(field.shape[2]), u64(field[0].size)
     pairs = np.empty((4, 2 * count), f32)
     a, b, c, d = pairs[0], pairs[1], pairs[2], pairs[3]
-    # Neighbouring cells move as one 64-bit word, in a loop of their own whose cache misses overlap.
+    # Load adjacent cells as one 64-bit word, in a separate loop so that cache misses overlap.
     words = as_strided(field.ravel().view(np.uint64), (field.size - 1,), (4,))
     fetched = pairs.view(np.uint64)
     for ray in range(len(directions)):
@@ -215,7 +219,8 @@ def _sample(field: Floats, directions: Floats, steps: Floats, density: Floats) -
             x, y, z = middle + steps[n] * ex, middle + steps[n] * ey, middle + steps[n] * ez
             i, j, k = np.floor(x), np.floor(y), np.floor(z)
             dx[n], dy[n], dz[n] = x - i, y - j, z - k
-            corners[n] = np.int32((i * f32(size) + j) * f32(row) + k)  # Exact below 256³ cells.
+            # float32 is exact below 256³ cells.
+            corners[n] = np.int32((i * f32(size) + j) * f32(row) + k)
         for n in range(count):
             at = u64(corners[n])
             fetched[0, n], fetched[1, n] = words[at], words[at + row]

@@ -1,4 +1,4 @@
-"""Quick shells of two disjoint halves of the particles. They differ by the particles' noise."""
+"""Estimating particle noise from quick fits to two disjoint halves of the particles."""
 
 from dataclasses import dataclass, fields, replace
 from math import nan, sqrt
@@ -34,7 +34,7 @@ class _Half:
 
 
 class Noise(NamedTuple):
-    """Relative noise of the whole halo's R_sp, M_sp, and radius in one direction; or NaNs."""
+    """The relative particle noise in R_sp, M_sp and the radius in one direction. NaN if unknown."""
 
     r_sp: float = nan
     m_sp: float = nan
@@ -54,7 +54,7 @@ def particle_noise(fit: Fit) -> Noise:
     radius, mass = (first.r_sp + second.r_sp) / 2, (first.m_sp + second.m_sp) / 2
     if not (radius > 0 and mass > 0):
         return Noise()
-    # A difference has twice the variance of one part, and a part n times that of the whole.
+    # A difference has twice a part's variance, and a part has n_parts times the whole halo's.
     scale = sqrt(2 * n_parts)
     return Noise(
         abs(first.r_sp - second.r_sp) / radius / scale,
@@ -78,17 +78,20 @@ def _quick_params(fit: Fit, n_parts: int) -> Params:
 
 @per_halo
 def _halves(halo: Halo) -> tuple[list[_Half], int]:
-    """Two of some equal parts. Parts of a large halo need be no larger than the method needs."""
+    """Split the particles into equal parts, and return two of them and the number of parts.
+
+    A large halo is split into more than two, since a part needs only `PAPER_PARTICLES`.
+    """
     n_parts = max(2, halo.n200m // PAPER_PARTICLES)
     parts = _deal(halo.kernel_arrays[0].view(np.uint32), n_parts)
-    # A box that just holds the whole halo's kernel must not refuse the parts' wider one.
+    # Drop box_size, or the parts' wider kernel could be refused for not fitting in the box.
     bare = replace(halo, velocities=None, particle_ids=None, box_size=None)
     return [_Half(bare.with_rows(np.flatnonzero(parts == part))) for part in (0, 1)], n_parts
 
 
 @kernel
 def _deal(bits: Ints, n_parts: int) -> Ints:
-    """Hash each position, so that the parts do not depend on the particles' order."""
+    """Assign particles to parts by a hash of position, so that their order does not matter."""
     parts = np.empty(len(bits) // 3, np.uint32)
     for i in range(len(parts)):
         mixed = u64(0)

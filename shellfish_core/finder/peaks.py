@@ -9,7 +9,7 @@ from shellfish_core.numerics.arrays import Floats, freeze
 from shellfish_core.numerics.caching import per_halo
 from shellfish_core.numerics.parallel import kernel
 
-# A peak this near is the halo's own, and one this far is another's.
+# A peak within OWN of the centre is the halo's own. One beyond _FOREIGN is a neighbour's.
 OWN, _FOREIGN = 0.6, 1.2
 _CORE_CELL, _BODY_CELL = 0.04, 0.2
 _SPAN = 5
@@ -27,13 +27,13 @@ def densest_point(halo: Halo) -> Floats:
         if inside.any():
             weights = None if near.weights is None else near.weights[inside]
             point = np.average(near.offsets[inside].astype(float), axis=0, weights=weights)
-    # Rounding keeps the order of the particles out of the shell.
+    # Round, so that summation order, and so the particles' order, cannot affect the shell.
     return np.asarray(point.round(3))
 
 
 @per_halo
 def largest_neighbour(halo: Halo) -> tuple[Floats, float]:
-    """Find the fullest cube of side R200m outside the halo, and its mass over the halo's own."""
+    """Find the most massive cube of side R200m outside the halo: its position and mass ratio."""
     masses, places = _cube_masses(halo, _BODY_CELL, DEFAULT_REACH)
     squares = np.einsum("ij,ij->i", places, places)
     other = np.where(squares >= _FOREIGN**2, masses, -1).argmax()

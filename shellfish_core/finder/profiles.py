@@ -49,7 +49,7 @@ class Profiles:
 
     @cached_property
     def interpolation(self) -> tuple[Ints, Floats]:
-        """For each bin, the node below it and the weight of the next."""
+        """For each bin, the index of the node below it, and the weight of the node above."""
         places = np.interp(self.radii, self.radii[self.nodes], np.arange(len(self.nodes)))
         lower = np.minimum(places.astype(np.int64), len(self.nodes) - 2)
         return lower, (places - lower).astype(np.float32)

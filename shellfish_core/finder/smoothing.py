@@ -14,9 +14,9 @@ from shellfish_core.numerics.arrays import Floats, Ints, freeze
 from shellfish_core.numerics.parallel import vector_kernel
 from shellfish_core.params import Params
 
-# One more than the order of the filter's polynomial.
+# The number of running sums: one more than the order of the Savitzky-Golay polynomial.
 _N_SUMS = 5
-# In whole steps of ln rho the running sums are exact, so no rounding builds up along a ray.
+# ln rho is rounded to multiples of 1 / _STEPS, so the running sums are exact and cannot drift.
 _STEPS = f32(2**19)
 _BLOCK, _PADDING = 256, 16
 
@@ -76,9 +76,10 @@ def smooth_rays(samples: Floats, how: Smoothing) -> tuple[Floats, Floats]:
 def _sum_weights(window: int, bin_width: float) -> Floats:
     """Write the Savitzky-Golay filter in terms of five nested running sums.
 
-    Sum p weighs the bin that entered the window t steps ago by C(t + p, p). The filter's taps are a
-    polynomial in t, of degree 4 for the value and 3 for the slope, and so a mix of those. The rows
-    are those two mixes, and the weights with which a bin leaves each sum.
+    Sum p weights the bin that entered the window t steps ago by the binomial C(t + p, p). The
+    filter's taps are a polynomial in t, of degree 4 for the value and 3 for the slope, so each is a
+    linear combination of the sums. The three rows returned are the combinations for the value and
+    the slope, and the weights with which a bin leaves each sum.
     """
     powers = np.vander(np.linspace(1, -1, window), _N_SUMS, increasing=True)
     taps = np.linalg.pinv(powers)[:2] / [[1], [window // 2 * bin_width]]
@@ -89,9 +90,12 @@ def _sum_weights(window: int, bin_width: float) -> Floats:
 
 @vector_kernel
 def _floored_logs(samples: Floats, lower: Ints, share: Floats, floor: f32) -> Floats:
-    """Turn (n_los, n_nodes) samples into (n_bins, n_los), so that a loop over rays vectorises."""
+    """Floor the (n_los, n_nodes) samples, and return their logs interpolated to (n_bins, n_los).
+
+    Rays are the last axis so that loops over them vectorise.
+    """
     n_los, n_nodes = samples.shape
-    # Rows of a power of two would crowd into a few of the cache's sets.
+    # Pad the rows, since a power-of-two stride would map them all to a few CPU cache sets.
     turned, row = np.empty((n_nodes, n_los + _PADDING), f32), np.empty(n_nodes, f32)
     for ray in range(n_los):
         for node in range(n_nodes):
@@ -117,8 +121,8 @@ def _smooth(logs: Floats, window: int, weights: Floats) -> tuple[Floats, Floats]
         weights[2],
     )
     for start in range(0, n_los, _BLOCK):
-        # The sums are of ln rho less its first value, so they start at zero. Fixed offsets in one
-        # array tell the compiler that they do not overlap.
+        # The sums are of ln rho minus its first value, so they start at zero. They share one array,
+        # at fixed offsets, so that the compiler knows that they do not overlap.
         sums, first = np.zeros(_N_SUMS * _BLOCK), logs[0, start : start + _BLOCK]
         for k in range(-half, n_bins):
             entering = logs[min(k + half, n_bins - 1), start:]

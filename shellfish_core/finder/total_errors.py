@@ -6,7 +6,7 @@ from typing import NamedTuple
 from shellfish_core.finder.halves import particle_noise
 from shellfish_core.finder.result import Fit
 
-# The share of the noise in one direction that R_sp keeps; from `benchmarks/small_halos.py --tune`.
+# R_sp's noise as a fraction of the noise in one direction; from `benchmarks/small_halos.py --tune`.
 COHERENT_SHARE = 0.5
 
 
@@ -18,11 +18,7 @@ class TotalErrors(NamedTuple):
 
 
 def total_errors(fit: Fit) -> TotalErrors:
-    """Add the particles' noise to the planes'.
-
-    The particles' noise is estimated by fitting two halves of them. The halves' R_sp can agree by
-    chance, so the estimate also uses how far their shells lie apart, direction by direction.
-    """
+    """Add the noise from the particles, in quadrature, to the bootstrap errors over planes."""
     if not fit.unit_shell.volume > 0:
         return TotalErrors(nan, nan)
     noise = particle_noise(fit)

@@ -5,6 +5,10 @@ power q = d² - r_kernel². A ray at angle t meets it at b ± sqrt(b² - q), wit
 b = x cos t + y sin t. Circles are sorted by how many rays cross them and by the
 first of those, so each ray finds its circles in a few unbroken runs that
 vectorise. A ray's edges are tallied by bin, and summed from the outside in.
+
+Circles are sorted by how many rays cross them and by the first of those rays, so each ray finds its
+circles in a few contiguous runs, whose loops vectorise. The points where a ray enters and leaves
+circles, its *edges*, are tallied by bin and summed from the outside in.
 """
 
 from typing import NamedTuple
@@ -20,14 +24,14 @@ from shellfish_core.numerics.arrays import Floats, Ints
 from shellfish_core.numerics.parallel import Workers, vector_kernel
 from shellfish_core.params import Params
 
-# An edge is a fixed-point number of bins. One integer addition tallies both
-# its count, in the high bits, and its position, in the low bits.
+# An edge's position, in bins, is a fixed-point number. One integer addition tallies both the count
+# of edges, in the high bits, and the sum of their positions, in the low bits.
 _FRACTION_BITS = 16
 _COUNT_BITS = 45
 _BATCH = 2**15  # Circles traced together: few enough for the cache and for the tally's bits.
 _BLOCK = 2**11
 _LANES = 16
-# Successive edges often share a bin. In tallies of their own, they need not wait for each other.
+# Successive edges often share a bin. Spreading them over copies of the tally avoids CPU stalls.
 _TALLIES = 4
 _ANGLE_MARGIN = 1e-3
 
@@ -44,7 +48,10 @@ class _Rays(NamedTuple):
 
 
 def trace_rays(halo: Halo, planes: Planes, params: Params, workers: Workers) -> Floats:
-    """Sum the spheres along every ray: (n_planes, n_los, n_bins), in lightest spheres."""
+    """Sum the particles' spheres along every ray, as (n_planes, n_los, n_bins).
+
+    The unit is the density of the lightest particle spread over one kernel sphere.
+    """
     widths = np.unique(np.rint(np.geomspace(1, params.n_los, 32))).astype(np.int32)
     rays = _Rays(
         f32(params.r_min),
@@ -125,7 +132,7 @@ def _group_circles(circles: Floats, count: int, rays: _Rays) -> Ints:
     firsts, widths = np.empty(count, np.int32), np.empty(count, np.int32)
     for i in range(count):
         x, y, q = xs[i], ys[i], powers[i]
-        # The circle looks widest at its tangent distance, or the nearest radius on the ray.
+        # The circle subtends the widest angle at its tangent distance, clipped to the ray's range.
         t2 = min(max(q, rays.r_min * rays.r_min), rays.r_max * rays.r_max)
         adjacent = t2 + q
         opposite = np.sqrt(max(f32(4) * t2 * (x * x + y * y) - adjacent * adjacent, f32(0)))
@@ -144,7 +151,7 @@ def _group_circles(circles: Floats, count: int, rays: _Rays) -> Ints:
 
 @vector_kernel
 def _sort_circles(circles: Floats, keys: Ints, rays: _Rays) -> tuple[Floats, Ints]:
-    """Sort by counting. Returns the circles, and where each key's run starts."""
+    """Counting-sort the circles by key. Also returns where each key's run starts."""
     starts = np.zeros(2 * len(rays.group_widths) * len(rays.cos) + 2, np.int32)
     for key in keys:
         starts[u64(key + 2)] += 1
@@ -196,7 +203,7 @@ def _find_runs(starts: Ints, rays: _Rays, ray: int, runs: Ints) -> tuple[int, in
     for group in range(2 * n_widths):
         outer = group < n_widths
         first = ray + 1 - rays.group_widths[group if outer else group - n_widths]
-        # The first rays that matter may wrap around the ring, which makes two runs.
+        # The range of first rays may wrap around the ring, which splits it into two runs.
         for low, high in ((max(first, 0), ray + 1), (min(first, 0) + n_los, n_los)):
             begin = starts[u64(group * n_los + low)]
             length = starts[u64(group * n_los + high)] - begin
@@ -241,7 +248,7 @@ def _to_bins(radii: Floats, count: int, rays: _Rays, edges: Ints) -> None:
 
 @vector_kernel
 def _tally_equal(edges: Ints, count: int, sign: int, packed: Ints) -> None:
-    # Edges at r_min add nothing, so they can fill the last round.
+    # Pad to a multiple of _TALLIES with edges at r_min, which add nothing.
     for i in range(_TALLIES):
         edges[count + i] = 0
     for turn in range((count + _TALLIES - 1) // _TALLIES):
