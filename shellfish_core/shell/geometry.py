@@ -76,7 +76,7 @@ def principal_axes(coefficients: Floats) -> tuple[Floats, Floats]:
     points -= np.einsum("n,ni->i", shares, points)
     moments, vectors = np.linalg.eigh(np.einsum("ni,nj->ij", points * shares[:, None], points))
     directions = vectors.T[::-1]
-    # An axis has no sign. Fixing one keeps it from flipping between refits.
+    # An axis's sign is arbitrary. Make its largest component positive, so refits do not flip it.
     directions *= np.sign(directions[np.arange(3), np.abs(directions).argmax(axis=1)])[:, None]
     return ellipsoid_with_moments(moments[::-1]), directions
 

@@ -11,7 +11,7 @@ from shellfish_core.shell.basis import evaluate, fill_basis, order_of
 
 _CHUNK = 2**16
 _BLOCK = 2**10
-# Particles this close to the surface, in R200m, measure the density on it.
+# Particles within this many R200m of the surface give the density on it, for the gradient.
 _SKIN = 0.02
 
 
@@ -25,7 +25,7 @@ class EnclosedMass(NamedTuple):
 def enclosed_mass(
     coefficients: Floats, coordinates: Floats, weights: Floats, workers: Workers
 ) -> EnclosedMass:
-    """Weigh particles, given as in `Halo.kernel_arrays`, against a surface in R200m."""
+    """Sum the weights of particles (as in `Halo.kernel_arrays`) inside a surface given in R200m."""
     series, order = coefficients.astype(f32), order_of(coefficients)
 
     def weigh(part: slice) -> tuple[float, Floats]:
