@@ -7,8 +7,8 @@ from importlib.machinery import ModuleSpec
 from importlib.util import module_from_spec
 from typing import Any
 
-# Programs and pickles may know a public function by the module that it was released in. So each
-# of these old modules is an alias of the one with the same name in this folder.
+# Programs and pickles may import these modules from directly under `analysis`. Each is aliased
+# there to the module of the same name in the given subpackage.
 _MOVED = {
     "membership": "population",
     "percentiles": "halo",
@@ -22,7 +22,7 @@ _MOVED = {
 
 
 def names_of(module: str) -> Callable[[str], Any]:
-    """Make a module's `__getattr__` that takes names from another, imported only then."""
+    """Make a module-level `__getattr__` that lazily imports `module` and looks names up in it."""
 
     def find(name: str) -> Any:
         if not name.startswith("__") and hasattr(home := import_module(module, __name__), name):

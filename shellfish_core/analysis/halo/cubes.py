@@ -16,7 +16,7 @@ def thinned(halo: Halo, most: int) -> slice:
 
 
 def density_cube(halo: Halo) -> Floats:
-    """Give density over the universe's mean, indexed by x, y, z and smoothed over one cell."""
+    """Return density over the cosmic mean, indexed by x, y, z and smoothed over one cell."""
     from scipy.ndimage import gaussian_filter
 
     rows = thinned(halo, 1_000_000)

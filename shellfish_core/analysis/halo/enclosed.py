@@ -13,9 +13,9 @@ _BINS_PER_R200M = 100
 
 @dataclass(frozen=True, eq=False)
 class EnclosedProfile:
-    """`masses`, in the halo's unit, inside `radii`, in its R200m.
+    """The enclosed `masses`, in the halo's mass unit, at `radii` in units of R200m.
 
-    `octants` has the mass inside R200m in each octant, least first.
+    `octants` has the mass inside R200m in each octant, in increasing order.
     """
 
     radii: Floats
@@ -26,7 +26,7 @@ class EnclosedProfile:
         return float(np.interp(radius, self.radii, self.masses))
 
     def overdense_radius(self, unit_mass: float) -> float:
-        """Where the mean density falls to that of `unit_mass` in the unit sphere, or NaN."""
+        """The outermost radius r where the enclosed mass is `unit_mass` × r³, or NaN."""
         reached = np.cbrt(self.masses / unit_mass)
         dense = np.flatnonzero(reached[1:] >= self.radii[1:])
         return (

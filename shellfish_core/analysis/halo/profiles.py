@@ -25,9 +25,10 @@ _BINS_PER_DECADE = 30
 # Eleven bins span 0.33 dex from the first centre to the last.
 _WINDOW = 11
 _POLYNOMIAL_ORDER = 4
-# The interior sets the usual slope. A dip inside the innermost edge is a merger's, not splashback.
+# In R200m. The reference slope is measured inside _INTERIOR. A dip in the slope inside
+# INNERMOST_EDGE comes from a merger, not from splashback.
 _INTERIOR, INNERMOST_EDGE = 0.6, 0.75
-# In the last bins the slope would rest on one side of the window, and blow up.
+# The slope in the last bins is dropped, because the one-sided window makes it unstable.
 _UNSURE_BINS = 3
 _USUAL_EDGE = 1.8
 _SHALLOWEST_DIP = 0.5
@@ -106,11 +107,11 @@ def log_slope(density: Floats) -> Floats:
 
 
 def _slope_to_the_end(density: Floats) -> Floats:
-    """Its last bins serve only to tell whether the one before them is a dip."""
+    """The slope including its unreliable last bins, which are needed to detect a dip near them."""
     n_bins = density.shape[-1]
     if n_bins < _WINDOW:
         return np.full(density.shape, nan)
-    # Near either end the window stays put, and the slope is read off its centre.
+    # Near either end the window cannot slide, so the polynomial is evaluated off its centre.
     starts = np.clip(np.arange(n_bins) - _WINDOW // 2, 0, n_bins - _WINDOW)
     windows = np.log(np.where(density > 0, density, nan))[..., starts[:, None] + np.arange(_WINDOW)]
     slope: Floats = (windows * _slope_taps()[np.arange(n_bins) - starts]).sum(axis=-1)
@@ -120,7 +121,8 @@ def _slope_to_the_end(density: Floats) -> Floats:
 def find_steepening(radii: Floats, slope: Floats) -> tuple[float, tuple[float, float]]:
     """Give the radius of a slope's deepest outer dip, and the range over which it lasts.
 
-    The range ends where the slope is back within a tenth of the dip's depth of the interior's.
+    The range ends on each side where the slope has recovered 90% of the way from the bottom of the
+    dip to the slope of the halo's interior.
     """
     known = np.isfinite(slope)
     inside = np.arange(1, len(slope) - _UNSURE_BINS)
@@ -142,7 +144,7 @@ def find_steepening(radii: Floats, slope: Floats) -> tuple[float, tuple[float, f
 
 
 def _crossing(slope: Floats, index: int, way: int, level: float) -> float:
-    """Walk from a bin to where the slope rises through `level`, or is last known."""
+    """Step from a bin in direction `way` until the slope rises through `level` or is unknown."""
     while 0 <= index + way < len(slope) and np.isfinite(following := slope[index + way]):
         if following >= level:
             return float(index + way * (level - slope[index]) / (following - slope[index]))
@@ -169,7 +171,7 @@ def _bin_particles(offsets: Floats, weights: Floats, n_bins: int) -> Floats:
         place = np.log(square / _INNERMOST**2) * per_ln_square
         if not 0 <= place < n_bins:
             continue
-        # Equal steps in height hold equal areas, so each step is one segment's worth.
+        # Equal steps in z cover equal areas of the sphere, so each step is one segment's area.
         ring = _RING_OF[min(int((z / np.sqrt(square) + 1) / 2 * N_SEGMENTS), N_SEGMENTS - 1)]
         count = _RING_SEGMENTS[ring]
         along = min(int((np.arctan2(y, x) / (2 * np.pi) + 0.5) * count), count - 1)

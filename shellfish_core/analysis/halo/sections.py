@@ -1,8 +1,4 @@
-"""The finder's work in one plane: one of its own, or any other that the user looks at.
-
-A plane that the fit did not use is traced and filtered in just the same way,
-so that its candidates can be drawn. They have no effect on the shell.
-"""
+"""The finder's steps in one plane: one of the fit's planes, or any other that the user picks."""
 
 from dataclasses import dataclass
 
@@ -20,7 +16,7 @@ from shellfish_core.finder.smoothing import Sightline, make_sightline
 from shellfish_core.numerics.arrays import Bools, Floats
 from shellfish_core.numerics.parallel import Workers
 
-# Two of the box's axes, two of the shell's principal axes, or the number of a finder's plane.
+# A pair of box axes ("xy"), a pair of principal axes ("ab"), or the index of a finder's plane.
 PlaneName = str | int
 BOX_PLANES = ("xy", "xz", "yz")
 PRINCIPAL_PLANES = ("ab", "ac", "bc")
@@ -28,7 +24,7 @@ PRINCIPAL_PLANES = ("ab", "ac", "bc")
 
 @dataclass(frozen=True, eq=False)
 class Section:
-    """One plane of a fit. Each stage holds that plane alone, as its row 0."""
+    """One plane of a fit. Each stage's arrays hold only that plane, as row 0."""
 
     name: PlaneName
     fit: Fit
@@ -129,10 +125,10 @@ class Section:
 def cut_section(
     fit: Fit, name: PlaneName, previous: Section | None = None, *, hold: bool = False
 ) -> Section:
-    """Run the finder's steps in one plane, borrowing the profiles of `previous` if they serve.
+    """Run the finder's steps in one plane, reusing the profiles of `previous` if still valid.
 
-    With `hold`, a principal plane stays where `previous` has it although the axes have moved.
-    A finder's plane is counted modulo their number.
+    With `hold`, a principal plane keeps its orientation from `previous`, even if the shell's axes
+    have moved. A plane's index is taken modulo the number of planes.
     """
     if isinstance(name, int):
         name %= fit.params.n_planes
@@ -146,7 +142,7 @@ def cut_section(
 
     workers = Workers()
     if fit.origin.any():
-        # A section passes through the given centre, which the fit's own rays do not.
+        # The fit's rays start from the density peak, but a section needs them from the centre.
         profiles = make_profiles(fit.halo, planes, fit.params, None, workers)
     elif isinstance(name, int):
         profiles = fit.profiles.part(slice(name, name + 1))

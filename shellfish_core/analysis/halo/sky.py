@@ -1,7 +1,4 @@
-"""Where on the sky the shell rests on data, and how well it fits there.
-
-Longitude runs from x towards y, and latitude towards z. Both are in radians.
-"""
+"""Sky maps, as seen from the halo's centre, of the kept candidates and their residuals."""
 
 from dataclasses import dataclass
 from functools import cache, lru_cache
@@ -45,7 +42,7 @@ class SkyMap:
 
     @property
     def empty_fraction(self) -> float:
-        """Share of the sky in which no candidate holds the shell."""
+        """Fraction of the sky in which no candidate was kept."""
         return float(np.mean(self.n_kept == 0))
 
     @property

@@ -20,11 +20,11 @@ MAX_WIDTH = 0.3  # of a particle's Gaussian, in R200m
 _MIN_WIDTH = 0.7  # in pixels; a narrower Gaussian would alias
 _CUTOFF = 4.0  # in widths
 _PILOT_CELLS = 192
-# Widths are judged from a larger neighbourhood, or they would sharpen chance clumps.
+# Widths are estimated from this many times more particles, so that noise is not sharpened.
 _PILOT_EXCESS = 3.0
 _CHUNK = 2**16
 _MERGE_ABOVE = 200_000  # particles in the slab
-_MERGE_MARGIN = 48  # cells about the window in which merging is as fine as within it
+_MERGE_MARGIN = 48  # cells around the window that are merged as finely as those inside it
 _COARSE_CELLS = 256
 
 
@@ -186,7 +186,7 @@ def _pilot_counts(points: Floats, reach: float) -> Ints:
 def smoothing_widths(
     points: Floats, reach: float, smoothing: float, at: Floats | None = None
 ) -> Floats:
-    """Give the width of a Gaussian that covers about `smoothing` points, at each or else `at`."""
+    """Return Gaussian widths that cover about `smoothing` points, at each point or at `at`."""
     from scipy.ndimage import gaussian_filter, map_coordinates  # Slow to import.
 
     cell = 2 * reach / _PILOT_CELLS

@@ -1,4 +1,4 @@
-"""What the particles say of a halo's setting: its true centre, its neighbours, where they stop."""
+"""A halo's surroundings: its density peak, its largest neighbour, and where the particles end."""
 
 from dataclasses import dataclass, replace
 from itertools import product
@@ -14,16 +14,16 @@ from shellfish_core.numerics.arrays import Floats
 from shellfish_core.numerics.caching import per_halo
 from shellfish_core.numerics.parallel import chunks, kernel
 
-# A gap in so many cones is an edge if so many particles would fill it at the mean density.
-# A void holds a tenth of that, but does not surround a halo.
+# {n: count}: if n cones are empty beyond some radius, where the mean density would put `count`
+# particles, the data ends there. A void has a tenth of that density, but never surrounds a halo.
 _TELLING_GAPS = {1: 150, 7: 75, 14: 40}
 _CONES = np.array([axis for axis in product((-1, 0, 1), repeat=3) if np.count_nonzero(axis) != 2])
 _CONES = np.array([axis / np.linalg.norm(axis) for axis in _CONES if axis.any()])
-# A hole spans so many bins of the radial profiles: a factor of 1.6 in radius.
+# An empty region counts as a hole if it spans this many radial bins: a factor of 1.6 in radius.
 _HOLE_BINS = 6
-# Levels of a zoom differ by 8 in mass. Gas and dark matter differ by less.
+# Mass ratio that marks a zoom's low-resolution particles: levels differ by 8, gas and DM by less.
 _HEAVY = 7
-# A halo is off centre if its peak is this far away, in R200m, and this many times denser.
+# A halo is off centre if its peak is over 0.1 R200m away and over 1.2 times denser.
 _LARGEST_OFFSET, _CLEAR_PEAK = 0.1, 1.2
 
 
@@ -60,14 +60,14 @@ def surroundings(halo: Halo) -> Surroundings:
 
 
 def highest_peak(halo: Halo) -> tuple[float, float]:
-    """Give `peak_offset` and `peak_excess` for all of R200m, where the peak may be another's."""
+    """Return `peak_offset` and `peak_excess` over all of R200m, which may include a neighbour."""
     masses, places = core_masses(halo, 1)
     return _peak(np.where(np.linalg.norm(places, axis=1) <= 1, masses, 0), places)
 
 
 def _peak(masses: Floats, places: Floats) -> tuple[float, float]:
     peak, middle = int(masses.argmax()), len(masses) // 2
-    # The Poisson noise of the counts is no excess.
+    # Subtract 3 sigma of Poisson noise, so that chance does not count as an excess.
     excess = max(masses[peak] - 3 * np.sqrt(masses[peak]), 0) / max(masses[middle], 1)
     return float(np.linalg.norm(places[peak])), float(excess)
 
@@ -75,7 +75,7 @@ def _peak(masses: Floats, places: Floats) -> tuple[float, float]:
 def covered_reach(halo: Halo) -> float:
     """Give the radius, in R200m, out to which there are particles on every side."""
     heaviest = 1.0 if halo.weights is None else float(halo.weights.max(initial=1))
-    # A catalog's mass in the wrong unit must not make an ordinary gap look telling.
+    # Cap the density, so that a catalog mass in the wrong unit cannot make a normal gap an edge.
     density = min(halo.mean_density, 2 * replace(halo, catalog_m200m=np.nan).mean_density)
     edges, reach = np.sort(_cone_edges(halo.kernel_arrays[0])), halo.reach
     for cones, telling in _TELLING_GAPS.items():
@@ -88,7 +88,7 @@ def covered_reach(halo: Halo) -> float:
 
 
 def hole_radius(halo: Halo, within: float) -> float:
-    """Give where a wide region with no particles starts, if that is `within` reach; else NaN."""
+    """Return the radius where a wide empty region starts, or NaN if none starts inside `within`."""
     profiles = radial_profiles(halo)
     if len(profiles.radii) < _HOLE_BINS:
         return np.nan
@@ -101,7 +101,7 @@ def hole_radius(halo: Halo, within: float) -> float:
     holes = np.flatnonzero((lacking >= _TELLING_GAPS[1]) & (starts < within))
     if not len(holes):
         return np.nan
-    # It starts where one of the segments that tell of it first runs empty.
+    # Take the smallest radius at which any of the hole's segments becomes empty.
     return float(starts[empty[empty[:, holes[0]]].argmax(axis=1).min()].clip(0.5))
 
 

@@ -45,9 +45,9 @@ HISTORY_FLAGS = {
     )
 }
 _LENGTHS = ("r200m", "r_sp", "r_sp_err", "r_sp_err_total", "r_sp_min", "r_sp_max")
-# In ln R_sp.
+# A shell that departs from its neighbours in time by this much in ln R_sp is flagged.
 _JUMP = 0.2
-# In ln a: the e-folding of another epoch's weight, and how near one of them must be.
+# In ln a: the e-folding scale of other epochs' weights, and the largest gap to the nearest epoch.
 _WEIGHT_SCALE, _NEAR = 0.25, 0.45
 # The usual d ln R_sp / d ln a, in comoving lengths.
 _GROWTH = 0.45
@@ -56,8 +56,8 @@ _GROWTH = 0.45
 def jumps(redshifts: Sequence[float], r_sp: Sequence[float], r200m: Sequence[float]) -> Bools:
     """Mark the shells that stand out from their neighbours in time, which come earliest first.
 
-    A merger moves R200m and leaves R_sp, and growth moves both. A failure moves R_sp both in Mpc/h
-    and in R200m.
+    R_sp must stand out both in Mpc/h and in units of R200m, as it does when a fit fails. A merger
+    changes R200m but not R_sp, and steady growth changes both together.
     """
     times, marked = -np.log1p(redshifts), np.zeros(len(r_sp), bool)
     logs = np.log(np.array([r_sp, np.divide(r_sp, r200m)], float).clip(min=1e-30))
@@ -74,8 +74,8 @@ def jumps(redshifts: Sequence[float], r_sp: Sequence[float], r200m: Sequence[flo
 def _excess(times: Floats, logs: Floats) -> Floats:
     """Give how far each epoch lies from the weighted mean of the others.
 
-    `logs` has a row for each measure of size. An epoch counts only as far as all rows are off in
-    the same direction, and only if another epoch is near.
+    `logs` has a row for each measure of size. An epoch's excess is the smallest of its rows'
+    deviations, and is not positive unless all have the same sign and another epoch is near.
     """
     gaps = abs(times - times[:, None])
     np.fill_diagonal(gaps, np.inf)

@@ -16,9 +16,10 @@ from shellfish_core.numerics.arrays import Floats
 from shellfish_core.params import coefficient_columns
 from shellfish_core.shell import Shell
 
-# Half the frame's side, in the largest R200m of the history.
+# Half the frame's side, in units of the largest R200m in the history.
 _HALF_SIDE = 2.2
-# An early halo is small in that frame, so its slice reaches as far as its particles, up to this.
+# Most R200m that a slice covers. An early halo is small, so it needs a wide slice to fill the
+# frame.
 _MOST_REACH = 4.0
 _PIXELS = 540
 
@@ -32,7 +33,7 @@ class Frame:
 
     @classmethod
     def of(cls, row: Row, plane: str, physical: bool) -> "Frame":
-        """Take a row of a history's table, whose lengths are comoving."""
+        """Build a frame from a row of a history's table, whose lengths are comoving."""
         a = 1 / (1 + float(row["redshift"])) if physical else 1
         outline: Floats = np.empty((0, 2))
         if row["status"] == OK:
@@ -47,7 +48,7 @@ class Frame:
 
 
 def half_side(history: pd.DataFrame, physical: bool) -> float:
-    """Size the frame by R200m alone, so that no fit or repair moves it."""
+    """Half the frame's side. It depends only on R200m, so that refitting does not rescale it."""
     radii = history["r200m"] / (1 + history["redshift"]) if physical else history["r200m"]
     return _HALF_SIDE * float(radii.max())
 

@@ -1,4 +1,7 @@
-"""Finding a halo again at another epoch, by where its inner particles are. See docs/history.md."""
+"""Finding a halo at another epoch from its *tracers*, a sample of its inner particles.
+
+See docs/history.md.
+"""
 
 from dataclasses import dataclass
 from math import exp, log
@@ -14,23 +17,23 @@ from shellfish_core.numerics.arrays import Floats, Ints
 from shellfish_core.numerics.centering import separation, wrapped
 
 MOST_TRACERS = 500
-# In the R200m of the halo that is followed: where tracers are chosen, and the size of a clump.
+# In the followed halo's R200m: the radius inside which tracers are chosen, and a clump's radius.
 _INNER, _CLUMP = 0.5, 0.3
 _FEWEST_TRACERS = 16
 # A clump with fewer tracers, or a smaller share of them, is no halo.
 _FEWEST_IN_CLUMP, _LEAST_SHARE = 8, 0.04
-# Below any of these a link is weak: the clump's tracers, their share, and the particles in R200m.
+# A link is weak below any of these: the clump's tracers, their fraction, and the halo's N200m.
 _ENOUGH_IN_CLUMP, _FIRM_SHARE, _FEWEST_TO_WEIGH = 25, 0.15, 200
-# So is one along which the mass falls with time by more than this factor.
+# A link is also weak if the mass falls with time by more than this factor.
 _MOST_SHRINKING = 2
-# The share of the tracers that a patch of another simulation could gather by chance.
+# The fraction of tracers that could form a clump by chance in a different simulation.
 _CHANCE_SHARE = 0.3
 # The mass ratio of a major merger.
 _MAJOR = 1 / 3
-# The core's physical radius, in the halo's own R200m. Growth keeps its size and its mass.
+# The core's radius in R200m. Ordinary growth changes neither its physical size nor its mass.
 _CORE = 0.25
-# A halo has merged into a larger one if its mass has grown by the first factor, and one of the
-# others is passed too: the tracers' spread, the core's growth, or another peak's relative density.
+# A halo has merged into a larger one if its mass has grown by _MERGED_GROWTH and one more limit is
+# passed: on the tracers' spread, the core's growth, or another peak's relative density.
 _MERGED_GROWTH = 2.5
 _MERGED_SPREAD, _MERGED_CORE_GROWTH, _MERGED_PEAK = 2.0, 3.0, 1.5
 # The radius that is searched at another epoch, in the halo's own R200m.
@@ -53,9 +56,10 @@ class Tracers:
 class Clump(NamedTuple):
     """Where most tracers are at another epoch.
 
-    It has `members`, which are a `share` of all. The next clump has `rival` times as many.
-    `spread` is the tracers' median physical distance from it, over what that was.
-    `interval` is the time since the halo's own epoch in ln a, negative if earlier.
+    The clump has `members` tracers, which are the fraction `share` of all. The second largest clump
+    has `rival` times as many. `spread` is the tracers' median physical distance from the centre,
+    divided by its value at the halo's own epoch. `interval` is the time since that epoch in ln a,
+    and is negative for an earlier one.
     """
 
     center: Floats
@@ -82,7 +86,10 @@ def choose_tracers(halo: Halo) -> Tracers:
 def find_clump(
     tracers: Tracers, positions: Floats, redshift: float, box_size: float | None
 ) -> Clump:
-    """Take the tracers' `positions` at `redshift`, NaN if absent. Raises if the halo is lost."""
+    """Find the main clump in the tracers' `positions` at `redshift`, which are NaN if absent.
+
+    Raises `InputError` if the halo is lost.
+    """
     from scipy.spatial import KDTree  # Slow to import, and seldom needed.
 
     points = wrapped(positions[np.isfinite(positions[:, 0])], box_size)
@@ -96,7 +103,7 @@ def find_clump(
     count = int(np.count_nonzero(distances < _INNER * tracers.r200m))
     if count < max(_LEAST_SHARE * len(points), _FEWEST_IN_CLUMP):
         raise InputError("its inner particles are scattered, and form no clump")
-    # A rival is a peak of its own, and not the clump's outskirts.
+    # A rival clump must be a separate local maximum, not the main clump's outskirts.
     peaks = distances > 1.5 * size
     for this, other in (pairs.T, pairs.T[::-1]):
         peaks[this[counts[this] < counts[other]]] = False
@@ -107,7 +114,7 @@ def find_clump(
 
 
 def search_radius(tracers: Tracers, redshift: float) -> float:
-    """A radius beyond the halo's own R200m at `redshift`, even if it grows at Γ = 3 and more."""
+    """A radius that exceeds the halo's R200m at `redshift`, even if it grows at Γ = 3 or more."""
     return _SEARCH * tracers.r200m * max((1 + tracers.redshift) / (1 + redshift), 1)
 
 
@@ -118,7 +125,7 @@ def core_share(own_redshift: float, redshift: float) -> float:
 
 
 def holds_together(clump: Clump) -> bool:
-    """Whether it has more of the tracers than any patch of another simulation would gather."""
+    """Whether the clump has more tracers than could gather by chance in another simulation."""
     return clump.share > _CHANCE_SHARE * exp(-abs(clump.interval))
 
 
@@ -138,7 +145,7 @@ def link_flags(clump: Clump, growth: float, n200m: float) -> list[str]:
     """Name the flags of a link to a halo that could be measured."""
     # The other halo's particles are not traced, so a later merger shows only in the mass.
     sudden = clump.interval > 0 and growth > (1 + _MAJOR) * exp(_SMOOTH_GAMMA * clump.interval)
-    # A clump that passes through a larger halo's middle takes on its centre and its mass.
+    # A clump passing through a larger halo's centre gets that halo's mass, which later seems lost.
     shrinking = growth if clump.interval < 0 else 1 / growth
     found = {
         "major_merger": sudden or clump.rival > _MAJOR,

@@ -1,4 +1,4 @@
-"""Which halos count in statistics over many halos, and how that is told."""
+"""Which halos are used in population statistics, and the sentence that reports the choice."""
 
 from typing import NamedTuple
 
@@ -23,7 +23,7 @@ NOT_FITTED = "not fitted yet"
 
 
 class Admission(NamedTuple):
-    """The doubtful halos to use. With `small` None, small ones are used if few are large."""
+    """Which kinds of doubtful halo to use. `small=None` uses small ones only if few are large."""
 
     small: bool | None = None
     slow: bool = False
@@ -33,9 +33,12 @@ class Admission(NamedTuple):
 
 
 def admit(halos: pd.DataFrame, choice: Admission) -> tuple[pd.DataFrame, bool, str]:
-    """Add `used`, `shape_used` and `suspect`. Also give whether small halos count, and a tally."""
+    """Add the columns `used`, `shape_used` and `suspect` to the table.
+
+    Also returns whether small halos are used, and a sentence that counts the halos.
+    """
     found = {NOT_FITTED: halos["status"].isna().to_numpy()} | reasons_to_leave_out(halos)
-    # A person's word outranks the score.
+    # A reviewer's verdict of "good" overrides the suspicion score.
     found["suspect"] = ((halos["suspicion"] >= SUSPECT) & ~judged(halos, "good")).to_numpy(bool)
     small = _needs_small(found, choice) if choice.small is None else choice.small
     waived = {SMALL: small, SLOW: choice.slow, FAILED: choice.failed, "suspect": choice.suspect}
@@ -68,7 +71,7 @@ def for_shapes(halos: pd.DataFrame) -> pd.DataFrame:
 
 def _needs_small(found: dict[str, Bools], choice: Admission) -> bool:
     """Whether there are small halos, and too few large ones that would be used."""
-    # Those still to be fitted count, so that the answer does not flip as the fits arrive.
+    # Count the halos not yet fitted, so that the answer does not flip as fits arrive.
     hopeful = found[NOT_FITTED] | ~found[NO_SHELL]
     large = hopeful & ~found[SMALL]
     for name, waived in {

@@ -12,7 +12,10 @@ from shellfish_core.cosmology import Cosmology
 
 @dataclass(frozen=True, eq=False)
 class ModelCurves:
-    """A column of `table` for each model. The halos span `n_snapshots`."""
+    """`table` has a column for each model, at the `nu` and `redshift` of a typical halo.
+
+    `n_snapshots` is the number of snapshots that the sample spans.
+    """
 
     table: pd.DataFrame
     nu: float
@@ -26,7 +29,10 @@ def model_curves(
     cosmologies: Mapping[str, Cosmology],
     refitted: relations.Coefficients | None = None,
 ) -> ModelCurves | None:
-    """Take the snapshot with the most halos, at their median peak height. None if none has one."""
+    """Evaluate the models at the median peak height of the snapshot with the most halos.
+
+    Returns None if no halo has both a peak height and Γ.
+    """
     known = halos.dropna(subset=["nu", "gamma"])
     if known.empty:
         return None

@@ -1,4 +1,4 @@
-"""What a parameter map says: the one region worth using, and a sentence of advice."""
+"""Advice from a map of eta and r_kernel: the region of settings to use, and a sentence."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,13 +11,13 @@ from shellfish_core.analysis.quality.sweeps import ETAS, KERNELS, Trial, map_val
 from shellfish_core.numerics.arrays import Bools, Floats
 from shellfish_core.params import AUTO, Params, ParamValues, auto_kernel, with_kernel
 
-# R_sp is steady if a step of this share in a parameter moves it by less than that.
+# R_sp is steady if a 25% step in a parameter changes it by less than 4%.
 STEADY_STEP, STEADY_CHANGE = 0.25, 0.04
-# Well short of suspect, so that the exact estimator is unlikely to tip a shell over.
+# Well below SUSPECT, so a grid fit under this is unlikely to be suspect with the exact estimator.
 SUPPORTED = SUSPECT / 2
 # Every R_sp of the region is within this share of its central cell's.
 AGREEMENT = 0.05
-# One halo more or less is chance, and no reason to refit a sample.
+# Advise refitting a sample only if it saves this many suspect shells. One could be chance.
 _LEAST_GAIN = 2
 _R_SP = "r_sp_over_r200m"
 
@@ -39,10 +39,11 @@ def advise(
     values: ParamValues,
     on_view: float = nan,
 ) -> Advice:
-    """Read the whole maps of halos with `counts` particles, for someone now at `values`.
+    """Advise a user whose parameters are `values`, from complete maps of one or more halos.
 
-    `on_view` is the suspicion of a single halo's shell at `values`. It outranks that of the nearest
-    cell, which has another estimator and seldom the very same settings.
+    `counts` has each halo's N200m. `on_view` is the suspicion of the displayed shell, if there is
+    one halo. It overrides that of the nearest cell, which uses the grid estimator and seldom has
+    exactly the same settings.
     """
     r_sp, suspicion = map_values(maps, _R_SP), map_values(maps, "suspicion")
     sound = steady_cells(r_sp) & (suspicion < SUPPORTED)
@@ -73,7 +74,7 @@ def nearest_cell(values: ParamValues, n200m: float) -> Cell | None:
 
 
 def steady_cells(r_sp: Floats) -> Bools:
-    """Mark where R_sp is level in both parameters. That takes a neighbour on every side."""
+    """Mark the cells where R_sp is flat in both parameters. Cells on the rim never are."""
     steady: Bools = _level(r_sp, ETAS) & _level(r_sp.T, KERNELS).T
     return steady
 
@@ -173,12 +174,12 @@ def _for_sample(
     r_sp = np.array([map_values([trials], _R_SP) for trials in maps])
     suspect = np.array([~(map_values([trials], "suspicion") < SUSPECT) for trials in maps])
     start = cells[0] or (0, 0)
-    # Each choice has its suspect shells, and its distance from the present settings.
+    # Each choice is (number of suspect shells, distance from the current settings, name).
     choices = [
         (int(suspect[:, it[0], it[1]].sum()), _distance(it, start), _name(it))
         for it in _cells(region)
     ]
-    # Under auto, each halo has a row of its own.
+    # With r_kernel = auto, each halo uses the row of its own kernel.
     rows = [auto_row(count) for count in counts]
     level = _level(r_sp[halos, rows], ETAS).mean(axis=0) >= 0.5
     for column in map(int, np.flatnonzero(level)):
@@ -218,7 +219,7 @@ def _name(cell: Cell) -> str:
 
 
 def outline(region: Bools) -> tuple[list[float], list[float]]:
-    """Trace the edges between cells inside and outside, as strokes parted by NaN."""
+    """Trace the border of the region, as x and y lists of line segments separated by NaN."""
     xs: list[float] = []
     ys: list[float] = []
     padded = np.pad(region, 1)

@@ -19,7 +19,7 @@ from shellfish_core.params import ParamValues
 THINNING = 8
 PLANE_COUNTS = (12, 25, 50, 100, 200)
 PLANE_DRAWS = 8
-# The column of each compared quantity, and what is added so that a ratio makes sense near zero.
+# Each compared column, and an offset added to it so that ratios are meaningful near zero.
 COMPARED = {"r_sp_over_r200m": 0, "m_sp_over_m200m": 0, "ellipticity": 1, "asphericity": 1}
 
 # How many disjoint sets of each size are cut from one seed's random planes.
@@ -35,7 +35,7 @@ def particle_test(
     done: Sequence[Trial] = (),
     cancel: Event | None = None,
 ) -> Iterator[Trial]:
-    """Fit all the particles (draw 0), and then each of the eighths they are dealt into."""
+    """Fit all the particles (draw 0), and then each of eight disjoint random subsamples."""
     if not done:
         yield measure({"draw": 0, "n200m": halo.n200m}, Refitter(halo, cancel)(param_values))
     eighths = np.random.default_rng(0).integers(THINNING, size=len(halo.offsets), dtype=np.uint8)
@@ -72,8 +72,8 @@ def plane_test(
 ) -> Iterator[Trial]:
     """Fit each of `PLANE_COUNTS` on the grid, with several seeds and in both layouts.
 
-    Random planes are independent, so a seed's largest set is cut into smaller ones, and sets of
-    one size share no plane. Part of a spiral is no spiral, so each of those is traced anew.
+    Random planes are independent, so each seed's largest set is traced once and split into smaller,
+    disjoint sets. Part of a spiral is not evenly spread, so each spiral is traced anew.
     """
     refit = Refitter(halo, cancel)
     fits = [("random", count, share) for count in PLANE_COUNTS for share in range(_SHARES[count])]
@@ -110,7 +110,10 @@ def _compared(trials: Sequence[Trial], quantity: str) -> Floats:
 
 
 def _some_planes(fit: Fit, count: int, share: int) -> Fit:
-    """Cut a fit's stages down to one run of planes, for reuse. Its shell is still the old one."""
+    """Keep only block `share` of `count` planes in a fit's stages, to be reused by a new fit.
+
+    The returned fit's shell is not updated.
+    """
     part = slice(share * count, (share + 1) * count)
     params = replace(fit.params, n_planes=count)
     candidates = Candidates(fit.candidates.radii[part], fit.candidates.slopes[part])

@@ -27,12 +27,12 @@ _ETA_LIMITS = next(spec.metadata["limits"] for spec in fields(Params) if spec.na
 _TRIAL_PLANES = 34
 # A median profile of fewer particles inside R200m is too noisy to have a steepest point.
 FEWEST_FOR_PROFILE = 20_000
-# In ln r. A miss says nothing more beyond the first, and an unknown one counts as the second.
+# In ln r: the cap on `profile_miss`, and the value used for it if the profile is too noisy.
 _WIDEST_MISS, _USUAL_MISS = 0.5, 0.1
 _WELL_INSIDE = 0.85
-# The layer outside the shell ends this many times as far from the centre.
+# `dense_outside` is measured from the shell out to this many times the shell's radius.
 _LAYER = 1.5
-# Densities over the mean, radii in R200m, and relative noise, beyond which nothing is learnt.
+# Floors on density over the mean and on radius in R200m, and a cap on relative noise.
 _THINNEST, _SMALLEST, _NOISIEST = 0.3, 0.05, 0.3
 
 
@@ -94,7 +94,7 @@ def _lobes(coefficients: Floats) -> float:
 
 @cache
 def _smooth_shapes() -> tuple[Floats, Floats]:
-    """Roots of the sky's weights, and an orthonormal basis of the harmonics up to degree 2."""
+    """Square roots of the quadrature weights, and an orthonormal basis of harmonics to degree 2."""
     directions, weights, _ = quadrature()
     x, y, z = directions.T
     roots = np.sqrt(weights / weights.sum())
@@ -122,11 +122,11 @@ def _profile_miss(halo: Halo, r_sp: float) -> float:
 
 def eta_jump(fit: Fit) -> float:
     """Relative change of R_sp from a little below this eta to a little above it."""
-    # A share of the planes shows a jump as well as all of them, and is quicker.
+    # A subset of the planes shows a jump just as well as all of them, and is quicker.
     some = slice(None, None, max(round(fit.params.n_planes / _TRIAL_PLANES), 1))
     planes = fit.planes.part(some)
     candidates = Candidates(fit.candidates.radii[some].copy(), fit.candidates.slopes[some])
-    # Arrays of the finder's own kind spare the kernels a second compilation.
+    # Match the finder's read-only arrays, or numba would compile its kernels a second time.
     freeze(candidates.radii)
     sizes = []
     for eta in np.clip([fit.params.eta / ETA_STEP, fit.params.eta * ETA_STEP], *_ETA_LIMITS):

@@ -15,14 +15,14 @@ from shellfish_core.halo import Halo
 from shellfish_core.numerics.caching import per_halo
 from shellfish_core.params import Params
 
-# Limits of the mass found inside R200m over the mass expected. Bound masses only raise it.
+# Allowed ranges of particle mass over expected M200m. A catalog of bound masses raises the ratio.
 _DOUBTFUL, _WRONG = (0.9, 1.2), (0.55, 2.5)
 # Share of that mass within half of R200m: 0.125 in a uniform field, and over 0.27 in real hosts.
 _THINNEST_CORE = 0.2
 _FAINTEST_CONTRAST = 3
-# The mass from 1 to 1.5 R200m, over the catalog's, from which a companion explains an excess.
+# A companion may explain excess mass if 1 to 1.5 R200m holds this fraction of the expected M200m.
 _CROWDED = 0.6
-# In R200m. Shells run out nearly this far, and a drop needs room behind it.
+# In R200m. Shells extend nearly this far, and finding a drop needs data beyond it.
 _SHORTEST_REACH = 2.2
 _USUAL_REACH = Params().reach
 
@@ -41,7 +41,7 @@ def input_faults(halo: Halo) -> tuple[Fault, ...]:
     if absent := _absence(halo, profile):
         return (absent,)
     short = tuple(_reach_faults(halo))
-    # A missing part of the halo explains its missing mass.
+    # If the cut-out is badly truncated, that explains any missing mass, so report only that.
     return short if any(it.fatal for it in short) else (*_mass_faults(halo, profile), *short)
 
 
@@ -61,7 +61,7 @@ def agrees(share: float, count: float, matter_share: float) -> bool:
 
 
 def _mass_ratio(halo: Halo, m200m: float) -> float:
-    """The mass of the particles inside R200m, over their share of `m200m`."""
+    """The particles' mass inside R200m, over the part of `m200m` that they should hold."""
     # Particles without masses count as 1 each.
     return np.nan if halo.particle_mass == 1 else halo.enclosed_mass / (m200m * halo.matter_share)
 
@@ -78,7 +78,7 @@ def _absence(halo: Halo, profile: EnclosedProfile) -> Fault | None:
         core = profile.within(0.5) / mass
         outer = min(halo.reach, 2.5)
         flat = mass * (outer**3 - 1) < _FAINTEST_CONTRAST * (profile.within(outer) - mass)
-        # Where most of the mass is missing too, a thin core is enough.
+        # If most of the expected mass is missing too, a weak core alone shows there is no halo.
         if share < _WRONG[0]:
             coreless = core < _THINNEST_CORE + noise
         else:
@@ -125,10 +125,10 @@ def _explained(halo: Halo, profile: EnclosedProfile, share: float) -> bool:
         return False
     expected = profile.within(1) / share
     outskirts, far_side = profile.within(1.5) - profile.within(1), 4 * profile.octants[:2].sum()
-    # A companion lies to one side, whereas a slip of units shows on all sides.
+    # A companion lies on one side, whereas a wrong unit shows on all sides.
     lopsided = far_side / expected < min(_DOUBTFUL[1] + 6 / sqrt(halo.n200m), 0.85 * share)
     crowded = lopsided and outskirts > _CROWDED * expected
-    # The same density as just outside would account for the excess.
+    # Embedded: a background as dense as the outskirts would account for the excess.
     embedded = share - outskirts / (1.5**3 - 1) / expected < 1
     return ((crowded or embedded) and share < 3) or (
         share < 1e3 and surroundings(halo).neighbour_ratio > 1

@@ -15,7 +15,7 @@ from shellfish_core.params import AUTO, PAPER_KERNEL, Params, auto_kernel
 
 MOST_REPAIRS = 5
 _ETA_FACTOR, _KERNEL_FACTOR = 1.5, 1.3
-# In R200m, and in the halo's own mass. Less than these would change nothing.
+# The least peak offset (in R200m) and neighbour mass ratio for which a repair is offered.
 _LEAST_OFFSET, _LEAST_NEIGHBOUR = 0.08, 0.15
 _CORE_MARGIN = 0.25
 

@@ -1,4 +1,4 @@
-"""The known slips that would explain a halo's mass, each with the flag that mends it."""
+"""Common mistakes (slips) that would explain a halo's wrong mass, and the flag to fix each."""
 
 from collections.abc import Iterator
 from math import isclose, isnan, log, nan
@@ -7,7 +7,7 @@ from shellfish_core.analysis.halo.enclosed import EnclosedProfile
 from shellfish_core.halo import Halo
 
 _USUAL_BARYONS = 0.16
-# In ln mass. A radius has a third of it.
+# Tolerance in ln mass for a mistake's factor to count as a match.
 _TOLERANCE = 0.08
 
 
@@ -18,7 +18,7 @@ def mass_slips(halo: Halo, profile: EnclosedProfile, share: float) -> str:
     # With no mean density, the catalog's radius must be taken on trust.
     mass_ratio = 1 / share if isnan(true_mass) else halo.catalog_m200m / true_mass
     slips = [*_of_particles(halo, share), *_of_masses(halo, mass_ratio, share)]
-    # A subsample can have any share, so it is named only where the sharper slips are not.
+    # Subsampling can explain any deficit, so suggest it only if no specific mistake matches.
     if share < 1 and not slips:
         slips.append(
             f"the particles are a subsample: give --particle-mass {halo.particle_mass / share:.3g} "
@@ -68,7 +68,7 @@ def _of_particles(halo: Halo, share: float) -> Iterator[str]:
 
 def _of_masses(halo: Halo, ratio: float, share: float) -> Iterator[str]:
     h = halo.cosmology.h
-    # A catalog that lists R200m as well has the slip in its masses alone.
+    # If R200m is listed independently, a huge mismatch is an error in the masses alone.
     listed_apart = not isclose(halo.cosmology.m200m(halo.r200m), halo.catalog_m200m, rel_tol=0.02)
     ratio = 1 / share if listed_apart and abs(log(share)) > 5 else ratio
     for factor, slip, unit in (

@@ -15,11 +15,11 @@ MODEL: Model = [
     (-14.87, {"dense_outside": 3.3, "sparse_kernel": 11.44, "empty_sky": 23.91}),
     (-16.22, {"overshoot": 61.98, "profile_miss": 8.93}),
 ]
-# The median of sound shells.
+# The median evidence of sound shells.
 SOUND = Evidence(0.07, 0.15, 0.04, 1.47, 0.0, 0.03, 0.14, 0.1)
 
-# The flag that tells of each piece of evidence, and its advice. There {0} is the value, and {1}
-# its exponential.
+# The flag and advice for each piece of evidence. In the advice, {0} is its value and {1} is the
+# exponential of that.
 _REASONS = {
     "lobes": (
         "lobed",
@@ -75,7 +75,7 @@ _REASONS = {
         "The median profile has no steepest point near R_sp. Compare the two, and try another eta.",
     ),
 }
-# These tell of the method's limits, or of evidence that is counted already.
+# Flags that do not raise the score: they mark limits of the method, or evidence already counted.
 _UNSCORED_FLAGS = {"few_particles", "low_gamma", "biased_shape", "narrow_kernel", "empty_sky"}
 
 
@@ -88,7 +88,7 @@ def flag_log_odds(names: Sequence[str]) -> float:
 
 
 def suspicion(evidence: Evidence, flags: Sequence[str]) -> float:
-    """The chance that any of the ways to fail has come about."""
+    """The probability that the shell has failed in at least one of the model's ways."""
     extra = flag_log_odds(flags)
     return 1 - prod(1 / (1 + exp(min(it + extra, 50))) for it in _log_odds(evidence))
 
@@ -108,7 +108,7 @@ def reasons(evidence: Evidence) -> dict[str, str]:
 
 
 def reason(evidence: Evidence, name: str) -> dict[str, str]:
-    """Give the flag that tells of one piece of evidence, with its advice."""
+    """Return the flag for one piece of evidence, mapped to its advice."""
     (flag, advice), value = _REASONS[name], getattr(evidence, name)
     return {flag: advice.format(value, exp(value))}
 

@@ -88,7 +88,7 @@ class Studied:
 
 
 class Refitter:
-    """Fits one halo again and again. It keeps the last fit on each mesh, to reuse its stages."""
+    """Fits one halo repeatedly, keeping the last fit on each mesh so as to reuse its stages."""
 
     def __init__(self, halo: Halo, cancel: Event | None) -> None:
         self._halo, self._cancel = halo, cancel
@@ -139,7 +139,7 @@ def sweep(
     done: Sequence[Trial] = (),
     cancel: Event | None = None,
 ) -> Iterator[Trial]:
-    """Fit each of one parameter's `SWEEPS`, beside the median profile's steepening range."""
+    """Fit each of a parameter's `SWEEPS`. Trials include the median profile's steepening range."""
     start, end = radial_profiles(halo).steepening
     steepening = {"steepening_start_over_r200m": start, "steepening_end_over_r200m": end}
     refit = Refitter(halo, cancel)
@@ -179,13 +179,13 @@ def sweep_radii(trials: Sequence[Trial], name: str) -> Floats:
 
 
 def sign_test(wins: int, losses: int) -> float:
-    """Give how often tossed coins would split two settings' wins as unevenly, either way."""
+    """The two-sided p-value of the sign test, for one setting's wins and losses against another."""
     tosses = wins + losses
     return min(2 * sum(comb(tosses, k) for k in range(min(wins, losses) + 1)) / (1 << tosses), 1.0)
 
 
 def position(values: Sequence[Any], value: object) -> float:
-    """Give a setting's place among `values`, between two if need be. NaN if it lies outside."""
+    """The index of `value` in `values`, interpolated if it lies between two, or NaN if outside."""
     if value in values:
         return values.index(value)
     if not isinstance(value, Real) or isinstance(values[0], str):
