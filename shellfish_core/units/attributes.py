@@ -1,4 +1,4 @@
-"""The unit of a stored column, from its attributes, in the words that `units` reads."""
+"""The unit of a stored column, from its attributes, as text that `units.text` can parse."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -70,7 +70,7 @@ def column_unit(key: str, in_name: str | None, own: Facts, shared: Facts, kind: 
 def _from_factors(facts: Facts, kind: str) -> str:
     cgs, physical_cgs = number(facts, *_TO_CGS), number(facts, _TO_PHYSICAL_CGS)
     a_power, h_power = number(facts, *_A_POWER), number(facts, *_H_POWER)
-    # SOAP keeps a length's exponent of a even where it has applied it.
+    # SOAP records a length's exponent of a even if the stored values are already physical.
     stored_physical = number(facts, "valuestoredasphysical")
     if not cgs > 0:
         cgs, a_power, h_power = physical_cgs, 0, 0
@@ -85,7 +85,7 @@ def _from_factors(facts: Facts, kind: str) -> str:
         name = _LENGTH_NAMES.get(factor)
         unit = f"{frame}{name}" if name else f"{factor:.7g} {frame}Mpc"
         odd = not frame and not isnan(a_power)
-    # Any other power is spelled out, and so is refused unless a flag gives the unit.
+    # Spell out any other power. `units.text` then refuses the unit, unless a flag overrides it.
     if h_power != 0 and not isnan(h_power):
         unit += "/h" if h_power == -1 else f" h^{h_power:g}"
     return f"{unit} a^{a_power:g}" if odd else unit

@@ -20,10 +20,11 @@ _ROUNDING = 1e-5
 
 @dataclass(frozen=True)
 class Unit:
-    """`scale` h^`h_power` a^`a_power` Mpc, Msun or km/s, with `h` and `a` where they are known.
+    """A unit equal to `scale` × h^`h_power` × a^`a_power` Mpc, Msun or km/s.
 
-    `a_power` is None if the unit cannot say whether it is comoving. Converted to a unit that
-    `sets_frame`, it is taken to be in that one's frame, unless it also differs from it by h.
+    `h` and `a` are NaN unless known. `a_power` is None if the unit does not say whether it is
+    comoving or physical. If such a unit is converted to a target with `sets_frame`, it is assumed
+    to be in the target's frame, provided that both have the same power of h.
     """
 
     name: str = field(compare=False)
@@ -39,7 +40,7 @@ class Unit:
         return replace(self, h=self.h if isnan(h) else h, a=self.a if isnan(a) else a)
 
     def factor(self, target: "Unit", name: str) -> float:
-        """Give how many of `target` make one of this, which is the unit of the argument `name`."""
+        """The factor that converts this unit to `target`. `name` is the argument, for errors."""
         known = target.knowing(self.h, self.a)
         start = f"{name} is in {self.name}, and cannot be converted to {target.name}"
         own, wanted = self.a_power, target.a_power
@@ -77,7 +78,7 @@ ONE = Unit("a pure number", a_power=0, sets_frame=True)
 
 
 def is_unit(value: object) -> bool:
-    """Tell a unit by itself, such as pynbody's `properties["boxsize"]`, from a quantity."""
+    """Whether this is a bare unit, such as pynbody's `properties["boxsize"]`, not a quantity."""
     marks = ("irrep", "base_value", "is_equivalent")
     return any(hasattr(value, mark) for mark in marks) and not hasattr(value, "shape")
 
@@ -129,7 +130,7 @@ def _unyt(unit: Any, value: Any) -> tuple[Unit, dict[str, float]]:
         comoving = ("pccm", "mcm", "AUcm", "aucm", "code_length", "unitary")
         power = sum(n for symbol, n in symbols.items() if symbol.endswith(comoving))
         found = replace(found, scale=found.scale / a**power, a_power=power, a=a)
-    # swiftsimio keeps the frame beside the unit.
+    # swiftsimio stores comoving or physical on the array, not in its unit.
     scaling = getattr(value, "cosmo_factor", None)
     if (is_comoving := getattr(value, "comoving", None)) is not None:
         expression = getattr(scaling, "expr", None)
@@ -149,7 +150,7 @@ def _astropy(unit: Any, kind: str) -> tuple[Unit, dict[str, float]]:
         return Unit(name), {name: 1}
     powers: dict[str, float] = {}
     for base, power in zip(unit.bases, unit.powers, strict=True):
-        # astropy reads the h of "Mpc/h" as an hour, which no length or mass can hold.
+        # astropy parses the h of "Mpc/h" as an hour. In a length or mass, it must be Hubble's h.
         if str(base) == "h" and kind in {"length", "mass"}:
             unit, powers["h"] = unit / base**power, float(power)
     parts = unit.decompose()

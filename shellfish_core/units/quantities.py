@@ -41,13 +41,14 @@ def in_one_unit(
 ) -> tuple[list[Any], Unit | None]:
     """Give the values in `target`, or else in the first unit among them, and that unit.
 
-    A bare number is taken to be in it too, but only if no other unit could be meant.
+    A plain number is assumed to be in that unit too. That is an error if the values have other
+    units that it could be in.
     """
     found = {name: stripped(name, value, kind) for name, value in values.items()}
     units = {name: unit.knowing(h, a) for name, (_, unit) in found.items() if unit}
     if not units:
         return list(values.values()), target
-    # A box's size that is given as a unit says nothing of how other numbers are meant.
+    # A bare unit, such as pynbody's box size, is no clue to the unit of plain numbers.
     with_units = [name for name in units if not is_unit(values[name])]
     unit = (target or units[next(iter(with_units or units))]).knowing(h, a)
     for other in units.values():
@@ -83,7 +84,7 @@ def dimensionless(name: str, value: Any) -> Any:
 
 
 def scale_factor(redshift: Any) -> float:
-    """Give a, or NaN for a redshift that is absent or that its own check will refuse."""
+    """Return a = 1 / (1 + z), or NaN if the redshift is missing or invalid."""
     with suppress(TypeError, ValueError):
         return 1 / (1 + float(redshift)) if float(redshift) > -1 else nan
     return nan
@@ -111,7 +112,7 @@ def plain_options(options: Mapping[str, Any]) -> dict[str, Any]:
         if name not in sized
     }
     h, a = nan, scale_factor(plain.get("redshift"))
-    # The flag's own check words the refusal.
+    # An invalid value is reported later, by the option's own check.
     with suppress(InputError):
         h = as_hubble(plain.get("hubble"))
     for kind, (unit, names) in _KEYWORDS.items():

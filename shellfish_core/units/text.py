@@ -21,7 +21,7 @@ _LENGTH = re.compile(
 _MASS = re.compile(
     _NUMBER + r"(?P<name>m_?(?:sun|sol|solar|odot|☉|⊙)|solmass|solarmass(?:es)?|k?g)"
 )
-# Brackets and LaTeX. One that groups a divisor, as in Mpc/(a h), leaves no unit that is known.
+# Brackets and LaTeX, which are dropped. A grouped divisor, as in Mpc/(a h), then fails to parse.
 _MARKUP = re.compile(r"\\(?:mathrm|rm|,)|[\\$(){}\[\]]")
 _POWER_OF_TEN = re.compile(r"(?<![0-9.])10(?:\s*(?:\^|\*\*)\s*|(?=\+[0-9]))")
 _THOUSANDS = re.compile(r"(?<=[0-9])\s(?=[0-9]{3}(?![0-9.e^]))")
