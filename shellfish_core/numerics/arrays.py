@@ -1,4 +1,4 @@
-"""Names for the array types, and the means to freeze a result."""
+"""Type aliases for arrays, and a helper that makes arrays read-only."""
 
 from typing import Any
 

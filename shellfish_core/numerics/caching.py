@@ -1,4 +1,4 @@
-"""Remembering what was worked out from a halo or a fit, for as long as that lives."""
+"""Caching values computed from a halo or a fit, until that object is garbage collected."""
 
 from collections.abc import Callable
 from functools import wraps
@@ -10,7 +10,7 @@ Result = TypeVar("Result")
 
 
 def per_halo(measure: Callable[[Owner], Result]) -> Callable[[Owner], Result]:
-    """Cache a function of one halo, or of one fit. Its result must not refer to either."""
+    """Cache a function of one halo or fit. A result that refers to its argument would leak it."""
     known: WeakKeyDictionary[Owner, Result] = WeakKeyDictionary()
 
     @wraps(measure)

@@ -19,20 +19,20 @@ def separation(points: Floats, origin: Floats, box_size: float | None) -> Floats
 
 def wrapped(points: Floats, box_size: float | None) -> Floats:
     """Move points into the box, as a periodic KD-tree needs them."""
-    # A tiny negative number wraps to the box's side itself, and so needs a second turn.
+    # A tiny negative number modulo the box rounds to the box size, so the modulo is taken twice.
     return points if box_size is None else points.astype(np.float64) % box_size % box_size
 
 
 @kernel
 def nearest_image(distance: float, box: float) -> float:
-    """Do as `separation` along one axis. A box of 0 is not periodic."""
+    """Wrap a distance along one axis to the nearest periodic image. A box of 0 is not periodic."""
     if box > 0 and abs(distance) > 0.49 * box:
         return float(distance - box * np.rint(distance / box))
     return distance
 
 
 def kernel_points(points: Floats) -> Floats:
-    """Give (N, 3) positions in one of the two forms that kernels are compiled for."""
+    """Return (N, 3) positions as read-only float32 or float64, which kernels are compiled for."""
     native = np.dtype("f4" if points.dtype.kind == "f" and points.itemsize <= 4 else "f8")
     view: Floats = np.ascontiguousarray(points, native).view()
     view.flags.writeable = False

@@ -38,7 +38,7 @@ def vector_kernel(function: Function) -> Function:
 
 
 def inline_kernel(function: Function) -> Function:
-    """Like `vector_kernel`, for a piece that must melt into the loop that calls it."""
+    """Like `vector_kernel`, but always inlined, so that the calling loop can vectorise."""
     return _compiled(function, fastmath=_FINITE_MATH, forceinline=True)
 
 
@@ -75,7 +75,7 @@ def available_cores() -> int:
 
 @dataclass(frozen=True)
 class Workers:
-    """How many threads a task may use (None for all cores), and its signal to stop."""
+    """How many threads a task may use (None for all cores), and the event that cancels it."""
 
     threads: int | None = None
     cancel: Event | None = None
@@ -91,14 +91,14 @@ class Workers:
         return self.threads or available_cores()
 
     def check(self) -> None:
-        """Raise `Cancelled` if the caller has given the signal."""
+        """Raise `Cancelled` if the `cancel` event is set."""
         if self.cancel is not None and self.cancel.is_set():
             raise Cancelled
 
     def map(self, task: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
         """Run a task on each item, and return the results in order or raise the first error.
 
-        The caller's thread works too. Waking it to collect each result would cost the others time.
+        The calling thread runs tasks too, since waking it for each result would slow the others.
         """
         waiting = deque(enumerate(items))
         results: dict[int, Result] = {}
@@ -114,7 +114,7 @@ class Workers:
                     except Exception as error:
                         errors[index] = error
 
-        # Threads that end with each call leave none behind to break a later fork.
+        # Start new threads for each call, since a pool's lasting threads would break a later fork.
         helpers = []
         try:
             for _ in range(min(self.count, len(waiting)) - 1):
