@@ -44,7 +44,7 @@ def as_path(value: object, name: str) -> Path:
 
 
 def as_flags(error: InputError) -> str:
-    """Word an error for the command line."""
+    """Return an error's message with its parameter names spelled as command-line flags."""
     if not error.options:
         return str(error)
     names = "|".join(error.options)
@@ -52,7 +52,7 @@ def as_flags(error: InputError) -> str:
 
 
 def as_keywords(message: str) -> str:
-    """Word a message for Python, so that `--length-unit kpc/h` reads `length_unit='kpc/h'`."""
+    """Respell a message for Python, so that `--length-unit kpc/h` reads `length_unit='kpc/h'`."""
 
     def respell(match: re.Match[str]) -> str:
         name, value = match[1].replace("-", "_"), match[2]
@@ -67,7 +67,7 @@ def as_keywords(message: str) -> str:
 
 @contextmanager
 def in_keywords() -> Iterator[None]:
-    """Word the errors of this block for a caller in Python."""
+    """Respell flags as Python keywords in any `InputError` that this block raises."""
     try:
         yield
     except InputError as error:
@@ -76,7 +76,7 @@ def in_keywords() -> Iterator[None]:
 
 
 def from_keywords(kind: type[Options], given: Mapping[str, object], **rest: Any) -> Options:
-    """Build a dataclass from those options that are its fields, as text or as Python's values."""
+    """Build the dataclass `kind` from the options that name its fields, converting any text."""
     hints = get_type_hints(kind)
     names = [name for name in hints if given.get(name) is not None]
     return kind(**{name: _converted(name, given[name], hints[name]) for name in names}, **rest)
@@ -110,7 +110,7 @@ def _scalar(value: Any, kind: type) -> object:
     if kind is not bool and type(value).__name__.startswith("bool"):
         raise TypeError(value)
     converted = kind(value)
-    # Neither 2.5 as a count nor "no" as a switch may pass as something else.
+    # Refuse lossy conversions, such as 2.5 to an int or "no" to a bool.
     if (kind is bool or (kind is int and isinstance(value, Real))) and converted != value:
         raise ValueError(value)
     return converted

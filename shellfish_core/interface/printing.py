@@ -17,7 +17,7 @@ class Summary(NamedTuple):
 
 
 class Printable(ABC):
-    """Shows `_summary` as text and as HTML. `repr` is left to one line."""
+    """A base class that shows `_summary` as text for `str`, and as HTML in notebooks."""
 
     @abstractmethod
     def _summary(self) -> Summary: ...
