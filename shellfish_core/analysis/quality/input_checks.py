@@ -54,7 +54,7 @@ def check_input(halo: Halo) -> None:
 
 
 def agrees(share: float, count: float, matter_share: float) -> bool:
-    """Whether `count` particles, with `share` of the mass expected, raise no doubt."""
+    """Whether `share`, the mass found over that expected, is plausible for `count` particles."""
     noise = 1 / sqrt(max(count, 1))
     # A small halo may have lost all of its baryons.
     return isnan(share) or _DOUBTFUL[0] - noise < share < _DOUBTFUL[1] / matter_share + 3 * noise
