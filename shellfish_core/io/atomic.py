@@ -11,9 +11,10 @@ from shellfish_core.errors import InputError
 
 @contextmanager
 def replacing(path: Path, durable: bool = True) -> Iterator[Path]:
-    """Give the name for a draft file, which takes the place of `path` if the block succeeds.
+    """Yield a temporary path, which atomically replaces `path` if the block succeeds.
 
-    Unless `durable`, it is safe from a kill but not from a power cut, and much quicker.
+    Without `durable` there is no fsync. That is much quicker, and safe if the process is killed,
+    but not if the power fails.
     """
     with _draft_beside(path) as draft:
         yield draft
@@ -34,7 +35,7 @@ def _draft_beside(path: Path) -> Iterator[Path]:
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"Cannot write {path}: it is not a regular file.")
-        # The draft is not created here: ext4 flushes an existing file that is opened anew.
+        # Leave creating the file to the caller: ext4 forces a flush if one is truncated on open.
         draft = path.resolve().with_name(f".shellfish-{uuid4().hex}.part")
         try:
             yield draft

@@ -7,7 +7,7 @@ from shellfish_core.interface.options import option
 
 @dataclass(frozen=True, kw_only=True)
 class CatalogOptions:
-    """Overrides for what a catalog says, or leaves unsaid."""
+    """Options that override a catalog's own metadata, or supply what it lacks."""
 
     columns: str | None = option("Catalog columns by name, or by number from 0: x=pos_x,m200m=4.")
     catalog_length_unit: str | None = option("Unit of the catalog's positions, such as kpc/h.")

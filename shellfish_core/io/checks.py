@@ -1,4 +1,4 @@
-"""Does a catalog belong to a snapshot? A mismatch is named with the flag that mends it."""
+"""Checking that a catalog belongs to a snapshot. Errors name the flag that fixes the mismatch."""
 
 import numpy as np
 
@@ -6,15 +6,15 @@ from shellfish_core.errors import InputError
 from shellfish_core.io.catalogs import Catalog
 from shellfish_core.io.snapshots import Header
 
-# A fault in fewer of the rows than this is theirs alone, and not the catalog's.
+# A fault is blamed on the catalog's units only if at least this fraction of the rows has it.
 _MOST = 0.75
 _LARGEST_BOX = 10_000  # Mpc/h
-# In Msun/h: more than any cluster's mass as a number of 1e10 Msun/h.
+# In Msun/h. Any cluster's mass, if wrongly given in units of 1e10 Msun/h, is below this.
 _LIGHTEST_ZOOM_HALO = 5e5
 
 
 def compare_headers(header: Header, catalog: Catalog) -> list[str]:
-    """Check what can be checked without reading particles. Raises if the work is pointless."""
+    """Compare a snapshot's header with a catalog. Returns warnings, and raises on a mismatch."""
     _check_boxes(header, catalog)
     _check_lengths(header, catalog)
     if "m200m" in catalog.table and (top := catalog.table["m200m"].max()) < lightest_halo(header):
@@ -41,7 +41,7 @@ def compare_headers(header: Header, catalog: Catalog) -> list[str]:
 
 
 def lightest_halo(header: Header) -> float:
-    """A catalog whose every mass is below this has them in another unit."""
+    """The least plausible halo mass. If all of a catalog's are lower, their unit is wrong."""
     return float(np.fmin(header.particle_mass, _LIGHTEST_ZOOM_HALO))
 
 

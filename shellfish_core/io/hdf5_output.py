@@ -1,4 +1,4 @@
-"""Writing HDF5 files on a disk that may refuse them."""
+"""Writing HDF5 files safely when a write may fail, as on a full disk."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -27,7 +27,7 @@ def writing(target: Path | IO[bytes]) -> Iterator[tuple[h5py.File, Callable[[], 
 
 
 class _DeferredErrors(FileIO):
-    """Hides a failed write from HDF5, which crashes when it cannot close its file."""
+    """Hides write errors from HDF5, which would crash on closing. `check` raises them later."""
 
     error: OSError | None = None
 

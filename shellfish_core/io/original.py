@@ -77,7 +77,7 @@ def _order(row: Cells) -> int:
 
 
 def _at_order(row: Cells, order: int) -> Cells:
-    """Give the same surface as a longer series. A term's index depends on the order."""
+    """Pad a row's coefficients to a higher order. Each term's index depends on the order."""
     own = _order(row)
     series = np.reshape([_value(row, name) for name in coefficient_columns(own)], (2, own, own))
     padded = np.pad(series, [(0, 0), (0, order - own), (0, order - own)])
@@ -90,10 +90,7 @@ def _header(labels: Iterable[str]) -> str:
 
 
 def _text(header: str, rows: Sequence[Cells], columns: list[str]) -> str:
-    """Write the fitted rows, since the layouts have no column for a failure.
-
-    Their snapshots are numbered from 0, the earliest first.
-    """
+    """Format the fitted rows only, since the original layouts cannot express a failure."""
     epochs = [
         round(redshift, 4) if (redshift := _value(row, "redshift")) > -1 else 0 for row in rows
     ]

@@ -19,8 +19,8 @@ FORMAT = "shellfish-catalog"
 VERSION = 1
 # One row of a table, by column name.
 Cells = Mapping[str, float | str]
-# A signed number alone is no formula. Text that looks guarded already is guarded again, so that
-# a reader can always take one apostrophe off.
+# Text that a spreadsheet would run as a formula, which a plain signed number is not. Text that
+# already starts with apostrophes matches too, so that a reader can always strip exactly one.
 _FORMULA = re.compile(r"'*(?![+-][0-9.]+([eE][+-]?[0-9]+)?\Z)(\s*[=+@-]|[\t\r])")
 
 

@@ -56,12 +56,7 @@ def read_catalog(
     skim: bool = False,
     defer_gamma: bool = False,
 ) -> Catalog:
-    """Read the catalog that `path` is, is a chunk of, or is the folder of.
-
-    `redshift` and `cosmology` are the snapshot's. They choose the epoch in a file that has several,
-    and convert units and sizes where the catalog has no cosmology of its own. With `skim`, a large
-    merger forest is only sampled. With `defer_gamma`, trees are left to `Catalog.with_gamma`.
-    """
+    """Read a catalog, given its file, any one of its chunks, or its folder."""
     files = files_in_folder(path) if path.is_dir() else [path]
     path = files[0]
     draft = CatalogDraft(
@@ -107,7 +102,7 @@ def _recognise(path: Path, encoding: str | None = None) -> str | None:
 
 def _read_columns(draft: CatalogDraft) -> None:
     path, encoding = draft.path, draft.options.encoding
-    # With --columns, a table needs no names that we know.
+    # An unrecognised file is read as a plain table, since --columns may identify its columns.
     fallback = hdf5_tables.FORMAT if hdf5.is_hdf5(path) else delimited.FORMAT
     draft.format = name = _recognise(path, encoding) or fallback
     check_flags(

@@ -32,7 +32,7 @@ def read(draft: CatalogDraft, head: list[str]) -> None:
     start, names = find_names(head, *_SIGNATURE) or (0, [])
     layout = find_layout(draft, head, start, names, _ALIASES)
     chunks = numbered_siblings(draft.path, r"(.*\.)(\d{4})(\.z-?\d+\.\d+\.AHF_halos)")
-    if len(chunks) > 1:  # A lone number may as well be the snapshot's.
+    if len(chunks) > 1:  # In a single file, the number may be the snapshot's, not a task's.
         draft.files = whole_set(draft, chunks, max(chunks) + 1)
     headless = TableLayout(roles=layout.roles, width=layout.width)
     blocks = (
@@ -56,7 +56,7 @@ def _read_settings(draft: CatalogDraft) -> dict[str, float]:
         draft.side_files.append(path)
         settings = _numbers_in(path)
         redshift = settings.get("z", nan)
-        # A later run with the same prefix overwrites the file.
+        # Check the redshift, since a later run with the same prefix overwrites this file.
         if redshift > -1 and not abs(redshift - draft.redshift) > 0.002:
             draft.redshift = redshift
             draft.cosmology = _present_day(settings, 1 / (1 + redshift))
@@ -102,7 +102,7 @@ def _name_sizes(draft: CatalogDraft, settings: dict[str, float]) -> None:
 
 
 def _encloses_200_mean(draft: CatalogDraft) -> bool:
-    # An ovdens of 200 may refer to the critical density, so the mass and radius must bear it out.
+    # An ovdens of 200 may be relative to the critical density, so check the mass and radius too.
     columns = draft.columns
     if "overdensity" not in columns:
         return False
@@ -111,7 +111,7 @@ def _encloses_200_mean(draft: CatalogDraft) -> bool:
         return False
     volumes = 4 * pi / 3 * (columns["radius_hint"][sized] / 1000) ** 3
     contrasts = columns["mass_hint"][sized] / volumes / draft.best_cosmology.mean_density
-    # Subhalos and poorly sampled halos end at higher densities than the threshold.
+    # Use the lower quartile, since subhalos and small halos end above the threshold density.
     return all(
         isclose(np.percentile(values, 25), 200, rel_tol=_TOLERANCE)
         for values in (columns["overdensity"][sized], contrasts)

@@ -28,11 +28,14 @@ class Catalog:
     """Halos in the file's order, in comoving Mpc/h and Msun/h.
 
     `table` has id, x, y, z, r200m, m200m, radius_hint, mass_hint, gamma and is_host. The hints are
-    sizes of another definition, such as Rvir. Unknown values are NaN. `side_files` hold no halos,
-    and need not exist, but can change what the numbers mean. `position_unit` is the one that the
-    positions were read in. A skimmed forest gives only a `share` of its halos, and skimmed trees
-    give Gamma to only a few of the `n_with_gamma` rows that would have it. `trees` are those
-    not yet read for every halo, and `followed` the IDs that they have been read for.
+    sizes by another definition, such as Rvir. Unknown values are NaN.
+
+    `side_files`, such as AHF's .parameter file, hold no halos and need not exist, but can change
+    what the numbers mean. `position_unit` is the unit that the positions were read in.
+
+    If a large forest was only sampled, `table` has the fraction `share` of its halos. If separate
+    trees were sampled, `n_with_gamma` estimates how many rows would get a Gamma. `trees` is set
+    until the trees have been read for every halo, and `followed` has the IDs read so far.
     """
 
     format: str
@@ -51,7 +54,7 @@ class Catalog:
     followed: frozenset[int] = frozenset()
 
     def with_gamma(self, ids: Collection[int] | None = None) -> Self:
-        """Read the trees for these halos of the catalog too, or else for all."""
+        """Return a copy with Gamma read from the trees for these halos too, or for all."""
         if self.trees is None or (ids is not None and self.followed.issuperset(ids)):
             return self
         followed = self.followed.union(ids or ())
@@ -230,7 +233,8 @@ def _find_hosts(draft: CatalogDraft) -> NDArray[np.bool_]:
             "If the radii are in kpc/h, give --catalog-radius-unit kpc/h."
         )
     elif draft.format.endswith("table"):
-        # Someone chose these rows, and one bad radius must not swallow the others.
+        # A plain table is a user's own selection, and one wrong radius must not make the rest
+        # subhalos.
         draft.notes.append("The table names no parents, so every halo counts as a host.")
     else:
         draft.notes.append(

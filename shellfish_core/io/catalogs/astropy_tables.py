@@ -53,7 +53,7 @@ def read_ecsv(draft: CatalogDraft) -> None:
 
 
 def read_header(lines: list[str], path: Path) -> tuple[dict[str, Facts], Facts]:
-    """Give each column's facts and the table's, from the YAML that astropy stores beside them."""
+    """Parse astropy's YAML header into the metadata of each column and of the table."""
     with _astropy(path, "a table with astropy's header"):
         from astropy.table.meta import get_header_from_yaml
 

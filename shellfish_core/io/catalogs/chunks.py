@@ -27,16 +27,17 @@ def numbered_siblings(path: Path, pattern: str) -> dict[int, Path]:
         return {}
     found = {
         int(match[2]): other
-        for other in sorted(path.parent.iterdir(), reverse=True)  # Unpacked copies win.
+        for other in sorted(path.parent.iterdir(), reverse=True)  # Uncompressed copies win.
         if (match := name.fullmatch(other.name)) and match.group(1, 3) == own.group(1, 3)
     }
     return dict(sorted((found | {int(own[2]): path}).items()))
 
 
 def whole_set(draft: CatalogDraft, chunks: dict[int, Path], count: int) -> list[Path]:
-    """The `count` chunks of a set, refusing one with a gap.
+    """Return the `count` chunks of a set, or raise if one is missing.
 
-    Where most are absent the chunk was fetched on purpose, and is read alone with a warning.
+    If most are missing, the user probably downloaded one chunk on purpose, so it is read alone with
+    a warning.
     """
     if count <= 1:
         return [draft.path]

@@ -26,7 +26,7 @@ def stated_names(head: list[str]) -> list[str]:
 def recognises(head: list[str]) -> bool:
     if stated_names(head):
         return True
-    # Without the banner, any comment that could be a header of other names must be believed.
+    # With no banner, a comment that looks like a header with other names rules this format out.
     for line in head:
         if is_row(line):
             return bool(_BARE_ROW.fullmatch(line))
@@ -43,7 +43,7 @@ def read(draft: CatalogDraft, head: list[str]) -> None:
     roles = choose_columns(names, mapping, draft.path)
     if stated:
         draft.units = dict.fromkeys((*POSITIONS, "r200m"), "Mpc/h")
-    elif mapping:  # Then the six columns are the user's own.
+    elif mapping:  # With --columns, use only the columns that the user names.
         roles = {role: roles[role] for role in mapping.keys() | set(POSITIONS)}
     else:
         draft.notes.append(
@@ -64,7 +64,7 @@ def read(draft: CatalogDraft, head: list[str]) -> None:
                 "columns with --columns."
             )
         keep_rows(columns, real)
-    # The original leaves the choice of halos to an earlier step.
+    # The original program fits every row that it is given, so all count as hosts.
     if not columns.keys() & HOST_ROLES:
         columns["is_host"] = np.ones(len(columns.get("x", ())))
     draft.columns = columns

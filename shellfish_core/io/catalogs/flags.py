@@ -1,4 +1,4 @@
-"""Refusing the flags that a catalog would leave without effect."""
+"""Refusing catalog flags that would have no effect on the given file."""
 
 from shellfish_core.errors import InputError
 from shellfish_core.interface.options import flag

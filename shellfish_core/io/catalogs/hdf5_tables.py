@@ -42,7 +42,7 @@ def read(draft: CatalogDraft) -> None:
         if text(as_facts(file.attrs), "format") == tables.FORMAT:
             with hdf5.reading_own(draft.path, "catalog", tables.FORMAT, tables.VERSION):
                 table = replace(table, facts=_OWN_UNITS)
-        if "/" in (draft.options.columns or ""):  # It may name datasets of other groups.
+        if "/" in (draft.options.columns or ""):  # --columns may name other groups.
             others = [column for column in all_columns(file) if "/" in column.name]
             table = replace(table, columns=[*table.columns, *others])
         read_table(draft, table)
@@ -97,7 +97,7 @@ def _group_columns(group: h5py.Group) -> list[StoredColumn]:
 
 
 def _inherited(item: h5py.HLObject, headers: list[h5py.HLObject]) -> Facts:
-    """The attributes of an object, over those of its parents, over those of the file's headers."""
+    """Merge the attributes of the file's headers, an object's parents and itself. Later wins."""
     chain = [item]
     while chain[-1].name != "/":
         chain.append(chain[-1].parent)

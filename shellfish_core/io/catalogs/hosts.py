@@ -11,11 +11,11 @@ from shellfish_core.io.parsing.rows import as_parents
 
 _BATCH = 8192
 _CONCENTRATION = 10  # From 5 to 20, Rvir / R200m moves by only 2% either way.
-_WIDTHS = (8, 15, 16, 31, 32, 63)  # of the integers whose largest value may stand for none
+_WIDTHS = (8, 15, 16, 31, 32, 63)  # Integer widths whose maximum may mean "no parent".
 
 
 def stated_hosts(draft: CatalogDraft) -> NDArray[np.bool_] | None:
-    """The hosts by the catalog's own column, which is used up. None if it has none."""
+    """Mark hosts from the catalog's host or parent column, and remove it. None if it has none."""
     columns = draft.columns
     if "is_subhalo" in columns:
         return ~(columns.pop("is_subhalo") > 0)
@@ -33,8 +33,8 @@ def stated_hosts(draft: CatalogDraft) -> NDArray[np.bool_] | None:
 def _hosts_from_parents(draft: CatalogDraft) -> NDArray[np.bool_]:
     """Mark the hosts by the column of parents.
 
-    A host's parent is itself, or the catalog's mark for none: a negative number, the largest
-    unsigned one, or 0.
+    A host's parent is its own ID, or the catalog's value for "no parent": a negative number, the
+    largest value of an integer type, or 0. Parents may also be row numbers.
     """
     ids, parents = draft.columns["id"].astype(np.int64), draft.columns.pop("parent")
     own: NDArray[np.bool_] = parents == ids
@@ -43,7 +43,7 @@ def _hosts_from_parents(draft: CatalogDraft) -> NDArray[np.bool_]:
         marked &= (parents == -1) | ~np.isin(parents, ids)
     top = int(parents.max())
     if not marked.any():
-        # Text and floats may have rounded the larger ones.
+        # Allow for rounding, in case the maximum integer was stored as a float or short text.
         is_full = any(abs(top - (2**bits - 1)) <= 2**bits * 4e-6 for bits in _WIDTHS)
         if is_full and not np.any((ids == top) & ~own):
             marked = parents == top
@@ -51,7 +51,7 @@ def _hosts_from_parents(draft: CatalogDraft) -> NDArray[np.bool_]:
         return own | marked
     rows = np.arange(len(parents))
     in_own_row: NDArray[np.bool_] = parents == rows
-    # Row numbers lead to rows that lead to themselves, and not all of them are IDs.
+    # Parents are row numbers if each points to a row that points to itself, and some are not IDs.
     leads_to_host = top < len(rows) and in_own_row[1:].any() and in_own_row[parents].all()
     if leads_to_host and not np.isin(parents[parents > 0], ids).all():
         return in_own_row
@@ -68,7 +68,7 @@ def _hosts_from_parents(draft: CatalogDraft) -> NDArray[np.bool_]:
 
 
 def host_radii(draft: CatalogDraft) -> NDArray[np.float64]:
-    """Rvir if it can be had, so that hosts do not depend on the finder's choice of main mass."""
+    """The radii for finding subhalos: Rvir if possible, whatever the catalog's mass definition."""
     columns = draft.columns
     radii = columns["r200m"]
     if "radius_hint" in columns:
@@ -108,7 +108,7 @@ def hosts_from_geometry(
     tree = KDTree(centers, leafsize=48, balanced_tree=False, boxsize=box_size)
     hosts = np.ones(len(radii), bool)
     for start in range(0, len(radii), _BATCH):
-        batch = tree.indices[start : start + _BATCH]  # Neighbours in space share the cache.
+        batch = tree.indices[start : start + _BATCH]  # Tree order is cache-friendly.
         batch = batch[radii[batch] > 0]
         found = tree.query_ball_point(centers[batch], radii[batch], return_sorted=False)
         inner = np.fromiter(chain.from_iterable(found), np.intp)

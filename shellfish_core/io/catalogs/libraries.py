@@ -21,7 +21,7 @@ def reading_with(library: str, path: Path, kind: str) -> Iterator[None]:
         ) from error
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # They are about units that we read ourselves.
+            warnings.simplefilter("ignore")  # They concern units that we parse ourselves.
             yield
     except (InputError, MemoryError):
         raise

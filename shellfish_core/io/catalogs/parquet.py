@@ -53,7 +53,7 @@ def _columns(file: Any, entry: Any, described: Facts) -> Iterator[StoredColumn]:
 
 
 def _masked(values: Any) -> NDArray[Any]:
-    """Give a masked array. The gaps are filled first, or integers would turn into floats."""
+    """Convert to a masked array. Nulls are filled first, or integers would become floats."""
     missing = values.is_null().to_numpy(zero_copy_only=False)
     present = values.drop_null().to_numpy(zero_copy_only=False)
     filled = np.zeros(len(missing), present.dtype)

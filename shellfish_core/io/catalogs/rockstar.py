@@ -36,7 +36,7 @@ def read(draft: CatalogDraft, head: list[str]) -> None:
     chunks = numbered_siblings(draft.path, r"(.*\.)(\d+)(\.ascii)")
     count = max(chunks, default=0) + 1
     heads = (read_head(path, draft.options.encoding) for path in chunks.values())
-    # No header counts the chunks, but their bounds add up to the box.
+    # No header gives the number of chunks, so detect a missing one from their total volume.
     volume = sum(map(_volume, heads)) if chunks else _volume(head)
     if draft.box_size and 0 < volume < 0.9999 * prod([draft.box_size] * 3):
         count += 1

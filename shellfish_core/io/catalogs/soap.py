@@ -59,7 +59,7 @@ def read(draft: CatalogDraft) -> None:
 def _bound_small_centrals(draft: CatalogDraft) -> None:
     """Give an upper limit of mass to the small centrals, whose M200m is 0 in SOAP.
 
-    Measured from the particles, they would get a large neighbour's mass.
+    Otherwise their R200m would be measured from the particles, and could take in a large neighbour.
     """
     columns = draft.columns
     if "mass_hint" in columns or not columns.keys() >= {"m200m", "is_host"}:

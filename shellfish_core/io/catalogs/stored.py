@@ -1,4 +1,4 @@
-"""What the tables with typed columns share, whether in HDF5, FITS, ECSV or Parquet."""
+"""Code shared by the readers of typed tables: HDF5, FITS, ECSV and Parquet."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -36,7 +36,7 @@ _KINDS = {
 
 @dataclass(frozen=True)
 class StoredColumn:
-    """A column that is read only if it has a role. Missing values are masked."""
+    """A column that is loaded only if it is needed. `facts` returns its metadata."""
 
     name: str
     load: Callable[[], NDArray[Any]]
@@ -45,7 +45,7 @@ class StoredColumn:
 
 @dataclass(frozen=True)
 class StoredTable:
-    """One of a file's tables. --columns may put its `name` and a slash before a column's."""
+    """One table of a file. --columns may refer to its columns as `name/column`."""
 
     name: str
     columns: list[StoredColumn]
@@ -78,7 +78,7 @@ def has_positions(table: StoredTable, mapping: Mapping[str, str]) -> bool:
 
 
 def choose_table(draft: CatalogDraft, tables: Sequence[StoredTable]) -> StoredTable:
-    """The one table that has positions. Failing any, the widest, for its columns to be listed."""
+    """Return the one table with positions, or else the widest, so an error can list its columns."""
     if not tables:
         raise InputError(f"The catalog {draft.path} lists no halos: it holds no table.")
     usable = [table for table in tables if has_positions(table, own_mapping(draft, table))]
@@ -94,7 +94,7 @@ def choose_table(draft: CatalogDraft, tables: Sequence[StoredTable]) -> StoredTa
 
 
 def own_mapping(draft: CatalogDraft, table: StoredTable) -> dict[str, str]:
-    """--columns, without the table's name. A path into another table keeps its slash."""
+    """Parse --columns, stripping this table's name from paths. Other tables' paths stay whole."""
 
     def within(name: str) -> str:
         path, prefix = "/" + name.lstrip("/"), f"/{table.name}/".replace("//", "/")

@@ -1,4 +1,4 @@
-"""What a reader of catalogs or trees is asked, and what it fills in."""
+"""The mutable draft that catalog and tree readers receive and fill in."""
 
 from dataclasses import dataclass, field, fields, replace
 from math import isnan, nan
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from shellfish_core.cosmology import Cosmology
 from shellfish_core.io.catalog_options import CatalogOptions
 
-# Arrays by role: id, x, y, z, r200m, m200m, radius_hint, mass_hint, gamma, parent...
+# Arrays by role, which is our name for a column: id, x, y, z, r200m, m200m, gamma, parent...
 Columns = dict[str, NDArray[Any]]
 
 
@@ -30,11 +30,11 @@ class CatalogDraft:
     options: CatalogOptions
     snapshot_redshift: float = nan
     snapshot_cosmology: Cosmology = field(default_factory=Cosmology)
-    skim: bool = False  # A large forest is only sampled.
-    share: float = 1.0  # of the halos, that have been read
-    gamma_share: float = nan  # of the halos, that a sample of the trees gives a Gamma
-    lacks_rvir: bool = False  # as a finder was set to another definition
-    has_mvir: bool = False  # as `mass_hint`
+    skim: bool = False  # whether to read only a sample of a large forest
+    share: float = 1.0  # fraction of the halos that were read
+    gamma_share: float = nan  # fraction of halos with a Gamma, from sampled trees
+    lacks_rvir: bool = False  # the halo finder wrote radii of another definition
+    has_mvir: bool = False  # `mass_hint` is Mvir
     format: str = ""
     files: list[Path] = field(default_factory=list)
     side_files: list[Path] = field(default_factory=list)

@@ -62,7 +62,7 @@ def has_mass_and_radius(names: list[str]) -> bool:
 
 
 def _tell_sizes_apart(names: list[str], aliases: Aliases) -> tuple[list[str], Aliases]:
-    """Let a size of any definition play its role. Of two with one name, the first counts."""
+    """Add aliases for Rockstar's masses and radii of any definition. The first duplicate wins."""
     distinct, more = list(names), {role: list(keys) for role, keys in aliases.items()}
     seen = set()
     for index, key in enumerate(split_name(name)[0] for name in names):

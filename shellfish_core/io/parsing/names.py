@@ -1,4 +1,4 @@
-"""Which column plays which role: aliases, units in names, and --columns."""
+"""Matching a catalog's columns to roles (x, m200m...) by alias or --columns, and their units."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -81,7 +81,7 @@ def parse_mapping(text: str | None) -> dict[str, str]:
 def match_roles(
     names: Sequence[str], mapping: Mapping[str, str], aliases: Aliases = ALIASES
 ) -> dict[str, list[int]]:
-    """Give the columns that claim each role. More than one is an ambiguity."""
+    """Return the indices of the columns that match each role. More than one is ambiguous."""
     keys = [split_name(name)[0] for name in names]
     claims = {}
     for role, wanted in mapping.items():
@@ -97,7 +97,7 @@ def match_roles(
             if found := [i for i, key in enumerate(keys) if key == alias and i not in taken]:
                 claims[role] = found
                 break
-    # One column tells the hosts, and it is the user's if they name one.
+    # Only one column identifies hosts. One named in --columns takes precedence.
     host_roles = [role for role in HOST_ROLES if role in mapping] or [
         role for role in HOST_ROLES if role in claims
     ][:1]

@@ -42,7 +42,7 @@ class TableLayout:
     delimiter: str | None = None  # None is any run of blanks
     decimal: str = "."
     grouping: str = ""  # the mark between thousands
-    machine_written: bool = True  # so a last line without its end means a truncated file
+    machine_written: bool = True  # if so, a missing final newline means truncation
     strict: bool = False  # an unreadable cell is an error, not a missing value
 
 
@@ -105,7 +105,7 @@ class _Faults:
 
 
 def parse_quickly(rows: list[str], layout: TableLayout) -> Columns | None:
-    """Parse clean rows in NumPy's C reader. None if any of them needs a closer look."""
+    """Parse rows with NumPy's C reader, or return None if they need `parse_slowly`."""
     if layout.grouping or (layout.decimal == "," == layout.delimiter):
         return None
     if layout.decimal == ",":
@@ -136,7 +136,7 @@ def _with_whole_ids(block: Columns, id_type: str) -> Columns | None:
         ids = block[role]
         if id_type == "f8" and not np.all((np.abs(ids) < _EXACT_FLOATS) & (ids == ids.round())):
             return None
-        # Unsigned ones may be so only because another column needed the top bit.
+        # IDs may have been read as unsigned only because another column needed that.
         if id_type == "f8" or (id_type == "u8" and ids.max() < 2**63):
             block[role] = ids.astype(np.int64)
     if (parents := block.get("parent")) is not None:
@@ -156,7 +156,7 @@ def as_parents(values: NDArray[Any]) -> NDArray[np.int64]:
 def parse_slowly(
     lines: Iterable[tuple[int, str]], layout: TableLayout, path: Path, report: Callable[[str], None]
 ) -> Columns:
-    """Parse numbered lines cell by cell. A row with no readable ID loses its position."""
+    """Parse numbered lines cell by cell. A row with no readable ID gets x = NaN, to be dropped."""
     values: dict[str, list[float]] = {role: [] for role in layout.roles}
     for number, cells in _records(lines, layout, path):
         for role, index in layout.roles.items():

@@ -28,7 +28,7 @@ __all__ = [
 
 _Reader = type[GadgetHDF5 | HDF5Arrays | NumpyArray | ViaPynbody | GadgetBinary]
 _HDF5_READERS: tuple[_Reader, ...] = (Swift, GadgetHDF5, HDF5Arrays)
-# Gadget's signature is the weakest: a Tipsy file's time can look like it.
+# Gadget comes last, because a Tipsy file's first bytes can look like its signature.
 _OTHER_READERS: tuple[_Reader, ...] = (NumpyArray, ViaPynbody, GadgetBinary)
 _NO_OPTIONS = SnapshotOptions()
 
@@ -54,7 +54,7 @@ def open_snapshot(path: Path, options: SnapshotOptions = _NO_OPTIONS) -> Snapsho
     if matches:
         [(files, reader, _)] = matches
         snapshot = reader(files[0], options)
-        # Numbers in names may count snapshots, and not the files of one.
+        # The numbers in the file names may be those of separate snapshots, not of chunks.
         if len(files) > len(snapshot.files):
             raise _ambiguous(path, files)
         return snapshot
@@ -88,11 +88,11 @@ def snapshots_in(folder: Path) -> list[Path]:
 
 def _find(path: Path) -> list[_Match]:
     if path.match("info_[0-9]*.txt") and path.is_file() and any(path.parent.glob("amr_*.out*")):
-        path = path.parent  # yt opens a RAMSES output by this file, so people name it.
+        path = path.parent  # People name this file because yt opens RAMSES outputs by it.
     if path.is_dir() and (name := ViaPynbody.recognise(path)):
         return [_Match([path], ViaPynbody, name)]
     matches = [match for files in named_files(path) if (match := _recognise(files))]
-    if path.is_dir():  # Any folder may hold arrays of some kind.
+    if path.is_dir():  # In a folder, bare arrays are unlikely to be snapshots.
         return [match for match in matches if match.reader not in (HDF5Arrays, NumpyArray)]
     return matches
 
@@ -104,7 +104,7 @@ def _recognise(files: list[Path]) -> _Match | None:
     try:
         return next((_Match(files, r, name) for r in readers if (name := r.recognise(path))), None)
     except InputError:
-        # What damaged HDF5 held cannot be told, but opening it names the damage.
+        # A damaged HDF5 file has no known format. Any HDF5 reader will report the damage.
         return _Match(files, GadgetHDF5, "HDF5")
 
 

@@ -100,7 +100,7 @@ class HDF5Arrays(Snapshot):
 
 
 def _find_datasets(file: h5py.File) -> dict[str, str]:
-    """The name of the dataset for each quantity. A lone one of three columns is the positions."""
+    """Map each quantity to its dataset's name. A file's only (N, 3) dataset is the positions."""
     names = {name.lower(): name for name, item in file.items() if isinstance(item, h5py.Dataset)}
     if len(file) == 1 and names and file[lone := next(iter(file))].shape[1:] == (3,):
         return {"positions": lone}

@@ -22,9 +22,9 @@ class Header:
     """Facts about the chosen particles of a snapshot, in comoving Mpc/h and Msun/h.
 
     `box_size` is None if space is not periodic, and `particle_mass` is NaN if masses vary.
-    `matter_share` is the share of Omega_m in the chosen types. `notes` tell which units
-    were found or assumed, and `warnings` what looks wrong. `refusal` tells why the file can
-    hold no shell, if that is so.
+    `matter_share` is the fraction of Omega_m in the chosen particle types. `notes` say which units
+    were found or assumed, and `warnings` what looks wrong. `refusal`, if not empty, explains why no
+    shell can be fitted to this file.
     """
 
     format: str = ""
@@ -72,12 +72,12 @@ class Part(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Conversion:
-    """Which types to read, and the factors from the file's numbers to ours.
+    """Which particle types to read, and the factors from the file's units to ours.
 
-    `fixed_masses` has, in Msun/h, the mass of each type whose particles are all alike.
-    `weights` has, for each subsampled type, how many particles a stored one stands for.
-    `shift` is added to every coordinate. `revised` tells that the types, the units or the
-    matter's share are not those that a version 1 workspace took from these files.
+    `fixed_masses` has the mass, in Msun/h, of each type whose particles are all equal. `weights`
+    has, for each subsampled type, how many particles a stored one represents. `shift` is added to
+    every coordinate. `revised` is True if a version 1 workspace would have read these files with
+    other types, units or matter share, so that its cut-outs cannot be reused.
     """
 
     types: tuple[int, ...]
@@ -107,7 +107,7 @@ class Snapshot(ABC):
 
     @abstractmethod
     def load(self, part: Part, quantity: str) -> NDArray[Any] | None:
-        """A new array of a field of `Particles` as the file stores it; None if it is absent."""
+        """Read a field of `Particles` as a new array in the file's units, or None if absent."""
 
     def parts(self, size: int = CHUNK_PARTICLES) -> list[Part]:
         """Divide the chosen particles into runs of at most `size`."""
@@ -174,6 +174,6 @@ def _scaled(stored: NDArray[Any] | None, factor: float) -> Floats | None:
     single = stored.dtype.kind == "f" and stored.dtype.itemsize <= 4
     values: Floats = np.ascontiguousarray(stored, dtype="f4" if single else "f8")
     if factor != 1:
-        # The product is rounded once, so whole kpc stay as near as a float allows.
+        # Multiply in float64 and round once, to lose as little float32 precision as possible.
         np.multiply(values, factor, out=values, dtype=np.float64, casting="same_kind")
     return values

@@ -28,7 +28,7 @@ def sibling_files(path: Path, count: int) -> list[Path]:
 
 
 def named_files(path: Path) -> list[list[Path]]:
-    """The sets of files that `path` may mean: it is one, a name without ".N", or a folder."""
+    """The sets of files that `path` may mean, given as a file, a name without ".N", or a folder."""
     if path.is_file():
         return [[path]]
     folder = path if path.is_dir() else path.parent

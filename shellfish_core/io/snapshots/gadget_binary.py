@@ -85,7 +85,7 @@ class GadgetBinary(Snapshot):
             if file.readinto(values.reshape(-1).view(np.uint8)) < values.nbytes:  # type: ignore[attr-defined]
                 raise InputError(f"The snapshot {self.files[part.file]} is truncated.")
         if quantity == "positions" and values.dtype.kind == "u":
-            if values.ndim == 3:  # Of 128 bits, the high half is more than a double can keep.
+            if values.ndim == 3:  # 128-bit integers: the high 64 bits suffice for a double.
                 values = values[:, :, int(values.dtype.str.startswith("<"))]
             values = values * (self._box / 256.0**values.itemsize)
         return values
@@ -128,7 +128,7 @@ def _scan(path: Path) -> _File:
         raw, n_files, counts = _parse_header(file.read(header.size), order, version)
         if version == 1 and _has_gizmo_ids(file, records[4:6], sum(counts.values()), order):
             named = _by_order(records[:4] + records[6:])
-    # One line of LGadget-2 counts its dark matter as type 0. Real gas has further blocks.
+    # One variant of LGadget-2 stores dark matter as type 0. Real gas would have more blocks.
     if set(counts) == {GAS} and version == 1 and len(records) == 4:
         counts = {DARK_MATTER: counts[GAS]}
         mass = raw.mass_table[GAS] or raw.mass_table[DARK_MATTER]
@@ -194,7 +194,7 @@ def _by_label(file: BinaryIO, records: list[_Record]) -> dict[str, _Record]:
 
 def _parse_header(block: bytes, order: str, version: int) -> tuple[RawHeader, int, dict[int, int]]:
     if len(block) == _CLASSIC_SIZE:
-        # The totals' high words are left alone: codes put them in three places, or leave junk.
+        # Ignore the totals' high words: codes put them in three different places, or leave junk.
         fields = struct.unpack_from(f"{order}6I6d2d8x6I4xi4d", block)
         counts, masses, totals = fields[:6], fields[6:12], fields[14:20]
         redshift = fields[13]

@@ -86,7 +86,7 @@ class GadgetHDF5(Snapshot):
         if not self._box > 0:
             raise InputError(f"{path} has IntCoordinates, but no BoxSize for them to span.")
         bits = dataset.id.get_type().get_precision()
-        # A copy may hold them in a wider type than the run's, but keeps the recorded step.
+        # A copied file may use a wider integer type than the run did, so trust the recorded step.
         recorded = positive(number(dataset.attrs, "to_cgs"))
         steps = self._box * self._length_in_cm / recorded
         if 2**15 < steps < inf and abs(log2(steps) - round(log2(steps))) < 0.01:
@@ -96,7 +96,7 @@ class GadgetHDF5(Snapshot):
     def _describe(self, file: h5py.File, path: Path) -> RawHeader:
         facts = attributes(file, *_FACTS)
         totals = _totals(facts)
-        # A cut-out from the TNG web service tells only by its name that the run had gas.
+        # In a TNG web cut-out, only the simulation's name shows whether the run had gas.
         run = str(facts.get("SimulationName", "DM")) if "CutoutType" in facts else "DM"
         raw = RawHeader(
             format=_code_name(file),
@@ -133,7 +133,7 @@ class GadgetHDF5(Snapshot):
             facts = attributes(file, "Header")
             check_same_time(raw.redshift, number(facts, "Redshift"), path)
             groups = _type_groups(file)
-            # Tracers have no positions, and a cut-out only what was asked for.
+            # Skip types without positions: tracers, and types that a cut-out left out.
             counts = {
                 kind: self._rows(group, positions.shape[:1], path)
                 for kind, group in groups.items()
@@ -147,7 +147,7 @@ class GadgetHDF5(Snapshot):
                 if (kind in counts or kind == 1) and claimed not in (0, found):
                     if found >= 2**31 and (claimed - found) % 2**32 == 0:
                         continue
-                    # A subset may keep the header of the whole; its totals are judged later.
+                    # A subset may keep the full snapshot's header. `interpret` checks that later.
                     if len(self.files) == 1 and 0 < found < claimed <= raw.totals.get(kind, 0):
                         continue
                     raise InputError(

@@ -18,7 +18,7 @@ def attributes(file: h5py.File, *groups: str) -> Attributes:
     """The attributes of those of `groups` that exist. Later groups win."""
     facts: Attributes = {}
     for group in (file[name] for name in groups if name in file):
-        # Listing damaged attributes crashes HDF5 1.14.2, where a search through them raises.
+        # HDF5 1.14.2 crashes on listing damaged attributes, but a lookup raises a clean error.
         h5py.h5a.exists(group.id, b"no such attribute")
         facts.update(group.attrs)
     return facts
@@ -71,7 +71,7 @@ def read_converted(dataset: h5py.Dataset, rows: slice, dtype: type) -> NDArray[A
 
 
 def _try_filters(dataset: h5py.Dataset) -> None:
-    """Meet a missing compression filter on opening, and not in the midst of an import."""
+    """Trigger the error for a missing compression filter now, not midway through an import."""
     settings = dataset.id.get_create_plist()
     filters = (settings.get_filter(index)[0] for index in range(settings.get_nfilters()))
     if len(dataset) and not all(map(h5py.h5z.filter_avail, filters)):

@@ -1,4 +1,4 @@
-"""From what the files and the flags say to a `Header`, with notes on every assumption."""
+"""Combining a snapshot's raw header with the user's flags into a `Header`, noting assumptions."""
 
 from dataclasses import replace
 from math import inf, isclose, isnan, nan
@@ -12,7 +12,7 @@ from shellfish_core.io.snapshots.raw_header import DARK_MATTER, RawHeader
 from shellfish_core.io.snapshots.survey import ParticleSurvey, is_cube
 from shellfish_core.io.snapshots.unit_choice import choose_units
 
-# Even two zooms of one box hold nearly twice its mass.
+# A box with this many times its expected mass holds joined zooms. Two give nearly 2.
 _OVERFULL = 1.5
 
 
@@ -50,7 +50,7 @@ class _Interpreter:
         # In the file's unit, like the survey's masses.
         self.box_mass = self.cosmology.mean_density * self.box**3 / self.units.mass_factor or nan
         if raw.weights and self.survey.mass() > 1.02 * self.box_mass:
-            # Whoever thinned the particles has raised their masses already.
+            # The subsample's masses have already been scaled up, so do not weight them again.
             self.raw = replace(raw, weights={})
             self.survey = ParticleSurvey(snapshot, self.raw)
 
@@ -113,7 +113,7 @@ class _Interpreter:
         return ", ".join(f"{n:,} of type {kind}" for kind, n in sorted(self.survey.counts.items()))
 
     def _leave_out_backgrounds(self) -> bool:
-        """Of zooms joined in one snapshot, keep the fine particles. Returns whether it is so."""
+        """If the snapshot joins several zooms, keep only the fine particles and return True."""
         survey, options = self.survey, self.options
         coarse = set(survey.dark_types) - {DARK_MATTER}
         fine = survey.masses.get(DARK_MATTER)
@@ -197,7 +197,7 @@ class _Interpreter:
             self.raw = replace(self.raw, cut_out=True)
 
     def _totals_fit_the_box(self) -> bool:
-        """Whether the header is that of a whole simulation, kept by a script that cut it down."""
+        """Whether the header's totals describe a whole box, as if copied into a subset."""
         count = self.raw.totals.get(DARK_MATTER, 0)
         if (masses := self.survey.masses.get(DARK_MATTER)) is None:
             return is_cube(count)
@@ -266,7 +266,7 @@ class _Interpreter:
         return masses.pop() if len(masses) == 1 else nan
 
     def _compare_density(self, share: float, fixed: dict[int, float]) -> float:
-        """Check Omega_m against the box's mass, or take it from there. Returns the final share."""
+        """Check Omega_m against the box's mass, or infer it. Returns the final matter share."""
         survey, omega_m = self.survey, self.cosmology.omega_m
         mass = survey.mass() * self.units.mass_factor
         if self.options.particle_mass:

@@ -1,4 +1,4 @@
-"""How much of the cosmic mean density a snapshot's chosen particles stand for."""
+"""The fraction of the cosmic mean density that a snapshot's chosen particle types make up."""
 
 from dataclasses import dataclass
 from math import isclose, isnan
@@ -7,12 +7,12 @@ from typing import NamedTuple
 from shellfish_core.io.snapshots.raw_header import DARK_MATTER, GAS, STARS, RawHeader
 from shellfish_core.io.snapshots.survey import ParticleSurvey
 
-# Codes differ by this much in G and the solar mass, and so in the side of the lattice.
+# Codes differ this much in G and Msun, and so in the inferred number of particles per side.
 _LATTICE_TOLERANCE = 3e-4
 
 
 class Share(NamedTuple):
-    """A share of Omega_m, and what to tell of it. `revised` is as in `Conversion`."""
+    """A fraction of Omega_m, with any note or warning. `revised` is as in `Conversion`."""
 
     value: float = 1.0
     note: str = ""
@@ -22,11 +22,11 @@ class Share(NamedTuple):
 
 @dataclass(frozen=True)
 class Matter:
-    """A snapshot's matter.
+    """The facts about a snapshot from which its matter share is worked out.
 
-    `baryons` is Omega_b / Omega_m, and `given` whether --omega-b set it. `box_mass` is what the
-    box holds at Omega_m, and `dark_mass` a particle of type 1, both in the survey's unit.
-    Unknown values are NaN.
+    `baryons` is Omega_b / Omega_m, and `given` is whether --omega-b set it. `box_mass` is the mass
+    of the whole box at Omega_m, and `dark_mass` that of one particle of type 1, both in the file's
+    unit. Unknown values are NaN.
     """
 
     raw: RawHeader
@@ -37,7 +37,7 @@ class Matter:
     dark_mass: float
 
     def share(self, types: tuple[int, ...]) -> Share:
-        """The share in `types`, where resolution is best."""
+        """The fraction of Omega_m in `types`, within a zoom's high-resolution region."""
         share = self._cold_share(types)
         if not (neutrinos := self.raw.neutrino_types & self.survey.masses.keys()):
             return share
@@ -74,7 +74,7 @@ class Matter:
         return _with_note(value, basis) if 0 < value < 0.9999 else Share()
 
     def _from_flag(self, types: tuple[int, ...]) -> Share:
-        """--omega-b, for a file that does not show both dark matter and baryons."""
+        """The share implied by --omega-b, if the file lacks either dark matter or baryons."""
         if isnan(self.baryons):
             return Share(
                 warning="Without Omega_m, --omega-b cannot tell whether the run had gas that "
@@ -89,7 +89,7 @@ class Matter:
         return _with_note(value, "as --omega-b says that the run had gas")._replace(revised=True)
 
     def _holds_all_matter(self) -> bool:
-        """Whether the masses are those of a run with no gas, by their sum or by their lattice."""
+        """Whether the masses imply a run without gas, by their total or by a cubic count."""
         survey = self.survey
         count = max(self.raw.totals.get(DARK_MATTER, 0), survey.counts[DARK_MATTER])
         total = survey.mass() - survey.mass(DARK_MATTER) + count * self.dark_mass

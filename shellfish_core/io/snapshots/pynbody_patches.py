@@ -1,6 +1,7 @@
 """Every patch of pynbody, and every use of its internals.
 
-pynbody 2.1 to 2.8 need both. Their tests fail on a release that renames what they touch.
+pynbody 2.1 to 2.8 need both functions. Our tests of them fail if a release renames the internals
+that they use.
 """
 
 import inspect
@@ -8,10 +9,10 @@ from typing import Any
 
 
 def make_ramses_serial(pynbody: Any) -> None:
-    """Stop its RAMSES reader from forking a lasting pool of processes among our threads.
+    """Stop pynbody's RAMSES reader from forking a process pool, which is unsafe with threads.
 
-    Patching one name without the other would break the reader, so a version that lacks either
-    is left to read in its own way.
+    Patching only one of the two names would break the reader, so a version that lacks either is not
+    patched.
     """
     ramses: Any = getattr(getattr(pynbody, "snapshot", None), "ramses", None)
     if hasattr(ramses, "multiprocess") and hasattr(ramses, "remote_map"):

@@ -1,4 +1,4 @@
-"""What a snapshot's files say of themselves, before flags and unit conversion."""
+"""A snapshot's header as its files record it, before flags and unit conversion."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace

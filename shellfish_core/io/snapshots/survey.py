@@ -1,4 +1,4 @@
-"""A quick look at the particles, to tell what a header leaves out."""
+"""Sampling a snapshot's particles to infer what its header leaves out."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -27,7 +27,7 @@ class Masses(NamedTuple):
 
 
 def is_cube(count: int) -> bool:
-    """Whether so many particles make a lattice, as those of a whole box do."""
+    """Whether `count` is a perfect cube, as the number of particles in a whole box is."""
     return int(np.rint(np.cbrt(float(count)))) ** 3 == count
 
 
@@ -49,7 +49,7 @@ class ParticleSurvey:
         return sum(self.counts[kind] * self.masses[kind].mean for kind in weighed)
 
     def outweighs(self, limit: float, types: tuple[int, ...]) -> bool:
-        """Whether these types hold more than `limit`, adding them up if the sample is in doubt."""
+        """Whether these types' mass exceeds `limit`, summing exactly if the sample is rough."""
         if self.mass(*types) <= limit or not self.mass_is_rough:
             return self.mass(*types) > limit
         total = self.mass(*tabulated) if (tabulated := self._tabulated(types)) else 0.0

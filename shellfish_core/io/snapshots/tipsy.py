@@ -14,7 +14,7 @@ from shellfish_core.io.snapshots.base import Part
 from shellfish_core.io.snapshots.raw_header import DARK_MATTER, GAS, STARS
 
 _HEADER_BYTES = 32
-# A row has a mass, a position and a velocity, and then so many other floats.
+# How many other floats follow the mass, position and velocity in each type's rows.
 _OTHER_FLOATS = {GAS: 5, DARK_MATTER: 2, STARS: 4}
 _WIDTHS = ((4, 4, 4), (8, 4, 4), (4, 8, 4), (8, 8, 4), (8, 8, 8))
 
@@ -45,7 +45,7 @@ def parameter_file(path: Path) -> str | None:
 
 @dataclass(frozen=True)
 class Layout:
-    """A file's counts, and the bytes in a number of its positions, velocities and other fields."""
+    """A file's particle counts, and the bytes per number of positions, velocities and the rest."""
 
     path: Path
     order: str
@@ -65,7 +65,7 @@ class Layout:
             )
         if size == single.size:
             return single
-        # Double positions take as much room as double velocities. Some writers pad the end.
+        # Double positions and double velocities give the same size, and some writers pad the file.
         layouts = [layout for layout in wider if layout.size == size]
         for layout in layouts or [single]:
             if layout._looks_right():

@@ -72,7 +72,7 @@ class ViaPynbody(Snapshot):
 
     def _units(self, pynbody: Any, run: Any) -> dict[str, Any]:
         dimensions = {"pos": "cm", "mass": "g", "vel": "cm s^-1"}
-        if self._tipsy:  # pynbody would read the rows, and often mistakes their precision.
+        if self._tipsy:  # Avoid reading rows with pynbody, which often mistakes their precision.
             return {name: run.infer_original_units(unit) for name, unit in dimensions.items()}
         kind = DARK_MATTER if DARK_MATTER in self.counts[0] else min(self.counts[0])
         sample = self._particles(pynbody, Part(0, kind, 0, 1))
@@ -124,6 +124,6 @@ class ViaPynbody(Snapshot):
 
 @lru_cache(maxsize=1)
 def _whole_run(pynbody: Any, path: Path, modified: int) -> Any:
-    """Keep a run that pynbody can only load whole, until its files change."""
+    """Cache a run that pynbody can only load whole. `modified` expires the cache."""
     pynbody_patches.make_ramses_serial(pynbody)
     return pynbody.load(str(path))

@@ -25,14 +25,14 @@ _FORMATS = (
 
 @dataclass(frozen=True)
 class Trees:
-    """The tree `files` of a `catalog`. Those without a `reader` are of consistent-trees."""
+    """The tree `files` of a `catalog`. `reader` is None for consistent-trees."""
 
     catalog: CatalogDraft
     files: list[Path]
     reader: _Reader | None = None
 
     def read(self, ids: Collection[int] | None) -> CatalogDraft:
-        """At least these halos, or else all, with their Gamma and the remarks on it."""
+        """Return a draft of at least these halos (None for all), with Gamma and any notes."""
         draft = replace(
             self.catalog, columns=dict(self.catalog.columns), notes=[], warnings=[], side_files=[]
         )

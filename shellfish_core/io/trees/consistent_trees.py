@@ -36,7 +36,7 @@ def recognises(head: list[str]) -> bool:
 def table_layout(
     draft: CatalogDraft, head: list[str], aliases: Aliases
 ) -> tuple[TableLayout, int | None]:
-    """Also give the number of trees that the file claims, if it is a tree file."""
+    """Return the table's layout, and the number of trees it declares (None for an hlist)."""
     start, names = find_names(head, *_SIGNATURE) or (0, [])
     claimed = None
     first = next((index for index in range(start, len(head)) if is_row(head[index])), None)
@@ -90,7 +90,7 @@ def read_epoch(draft: CatalogDraft, files: list[Path], scale: float) -> Columns:
 
 
 def epoch_halos(trees: Columns, scale: float, epochs: Floats) -> tuple[Columns, float]:
-    """The halos nearest to `scale`, and which of `epochs` their Gamma starts at, or NaN."""
+    """Return the halos nearest to `scale`, and the scale factor their Gamma starts at, or NaN."""
     end = nearest_scale(trees["scale"], scale)
     if not abs(log(end / scale)) < log(SLACK):
         return {}, nan

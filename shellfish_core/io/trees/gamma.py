@@ -27,7 +27,7 @@ def nearest_scale(scales: Floats, wanted: float) -> float:
 
 
 def near_scales(scales: dict[int, float], wanted: float) -> dict[int, float]:
-    """Those of the snapshots' scale factors that can stand for `wanted`, the nearest first."""
+    """The snapshots' scale factors within `SLACK` of `wanted`, the nearest first."""
     near = [it for it in scales.items() if wanted / SLACK < it[1] < wanted * SLACK]
     return dict(sorted(near, key=lambda it: abs(log(it[1] / wanted))))
 

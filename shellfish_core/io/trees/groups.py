@@ -11,8 +11,8 @@ from shellfish_core.io.trees.split_table import SplitTable
 from shellfish_core.io.trees.subhalo_trees import SubhaloTrees, same_places
 from shellfish_core.numerics.arrays import Floats, Ints
 
-SAMPLE = 1000  # groups, for a first look
-_FEW_ROWS = 1 << 22  # A sample of the groups would miss the branches in so few rows.
+SAMPLE = 1000  # groups sampled when skimming
+_FEW_ROWS = 1 << 22  # Smaller trees are read whole, since a sample could miss their branches.
 _BATCH = 1 << 14  # branches followed at once
 
 
@@ -83,7 +83,7 @@ def _rows(draft: CatalogDraft, trees: SubhaloTrees, groups: Columns, sampled: bo
 
 
 def _earlier(trees: SubhaloTrees, rows: Ints, starts: dict[int, float]) -> tuple[Floats, Floats]:
-    """M200m and a of each main progenitor, at the first of `starts` at which it is a central."""
+    """M200m and a of each main progenitor, at the first of `starts` where it is a central."""
     masses, scales = np.full((2, len(rows)), nan)
     for first in range(0, len(rows), _BATCH):
         batch = list(trees.progenitors(rows[first : first + _BATCH], list(starts)))

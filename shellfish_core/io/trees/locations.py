@@ -41,7 +41,7 @@ def read_located(draft: CatalogDraft, files: list[Path], halos: Columns, scale: 
         if "root" in halos:
             places.append((path, listed[np.isin(listed[:, 0], halos["root"])]))
             continue
-        # Only an hlist names the roots. Other catalogs' halos are roots at the last snapshot.
+        # Only an hlist gives root IDs. Other catalogs can be matched only at the last snapshot.
         roots = join_blocks(_blocks(path, layouts[path], listed, whole=False), path)
         last = np.isclose(roots["scale"], scale, rtol=1e-3)
         if not last.any():
@@ -56,7 +56,8 @@ def read_located(draft: CatalogDraft, files: list[Path], halos: Columns, scale: 
     trees = join_blocks(blocks, files[0])
     if not len(trees.get("scale", ())):
         return {}
-    # A halo's Gamma must not depend on which others were chosen, as it would if all were young.
+    # If all these halos are young, find earlier epochs in other trees, so Gamma's interval does not
+    # depend on the selection.
     scales, wanted = trees["scale"], interval_start(nearest_scale(trees["scale"], scale))
     if scales.min() > wanted:
         scales = np.append(scales, _scales_down_to(wanted, files, layouts))
@@ -131,7 +132,8 @@ def _scales_down_to(
 ) -> list[float]:
     """List the trees' scale factors, from the last back to `wanted`.
 
-    Branches skip no snapshot, so the first that reaches `wanted` has passed all later ones.
+    Branches skip no snapshot, so the first branch that reaches `wanted` has listed all later
+    epochs.
     """
     scales = set()
     for path in files:

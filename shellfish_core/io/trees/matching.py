@@ -27,7 +27,7 @@ def match_located(draft: CatalogDraft, files: list[Path]) -> bool:
     if not trees:
         return False
     gamma, matched = _match(draft.columns, trees)
-    # An hlist's halos are all in its trees, so a lack means that locations.dat is cut short.
+    # Every halo of an hlist is in its trees, so a missing one means locations.dat is truncated.
     if not (matched.all() if "root" in draft.columns else matched.mean() >= 0.5):
         return False
     _record(draft, forest, files, gamma, matched)
@@ -44,7 +44,7 @@ def match_all(draft: CatalogDraft, files: list[Path]) -> None:
             "--trees must be the trees of this catalog."
         )
     if forest.share < 1:
-        # A short catalog may have no halo in the sample, whose own halos then stand in.
+        # If no catalog halo is in the sample, estimate the share from the sample's own halos.
         sampled = gamma[matched] if matched.any() else trees.get("gamma", gamma)
         draft.gamma_share = float(np.isfinite(sampled).mean())
     _record(draft, forest, files, gamma, matched)
@@ -59,7 +59,7 @@ def _forest(draft: CatalogDraft, files: list[Path]) -> CatalogDraft:
 
 def _match(columns: Columns, trees: Columns) -> tuple[Floats, Bools]:
     gamma, matched = np.full(len(columns["id"]), nan), np.zeros(len(columns["id"]), bool)
-    # Rockstar's own catalogs keep the IDs that consistent-trees replaces.
+    # Try both IDs, since Rockstar's catalogs use the original ones that consistent-trees replaces.
     for keys in (trees[role] for role in ("id", "finder_id") if role in trees):
         order = np.argsort(keys)
         places = np.searchsorted(keys[order], columns["id"].astype(keys.dtype))

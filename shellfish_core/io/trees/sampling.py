@@ -1,4 +1,4 @@
-"""A few whole trees from a forest that is too large to read for a first look."""
+"""Sampling a few whole trees from a forest that is too large to read for `shellfish info`."""
 
 import gzip
 import zlib
@@ -28,7 +28,7 @@ def sample_forest(files: list[Path]) -> Sample | None:
     try:
         sizes = {path: path.stat().st_size for path in files}
         gzipped = {path for path in files if is_gzipped(path)}
-        # Such text shrinks to about a quarter.
+        # gzip shrinks tree files to about a quarter.
         if (
             sum(size * (4 if path in gzipped else 1) for path, size in sizes.items())
             <= SAMPLE_BYTES

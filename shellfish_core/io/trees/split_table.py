@@ -1,4 +1,4 @@
-"""Chosen rows of the datasets that a set of HDF5 files holds between them, in bounded memory."""
+"""Reading chosen rows of a table that is split over several HDF5 files, in bounded memory."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,7 +12,7 @@ from shellfish_core.io.parsing.draft import Columns
 from shellfish_core.numerics.arrays import Ints
 
 WINDOW = 1 << 20  # the most rows in one read
-_GAP = 2048  # Reading this many rows in vain costs less than a second read.
+_GAP = 2048  # Reading this many unwanted rows costs less than a second read.
 
 
 class SplitTable:
@@ -38,7 +38,7 @@ class SplitTable:
         return int(self.edges[-1])
 
     def holds(self, rows: Ints) -> Ints:
-        """The places in `rows` of those that exist."""
+        """The indices into `rows` of the row numbers that are in range."""
         return np.flatnonzero((rows >= 0) & (rows < len(self)))
 
     def file_ends(self, rows: Ints) -> Ints:
@@ -72,7 +72,7 @@ class SplitTable:
         }
 
     def windows(self, *names: str) -> Iterator[tuple[int, Columns]]:
-        """All rows, some at a time, each time with the number of the first."""
+        """Yield all rows in blocks, each with the number of its first row."""
         for index in np.flatnonzero(np.diff(self.edges)).tolist():
             first, end = self.edges[index : index + 2].tolist()
             with reading(self.files[index], self._kind) as file:

@@ -14,7 +14,7 @@ from shellfish_core.numerics.arrays import Bools, Floats, Ints
 class Progenitors(NamedTuple):
     """Main progenitors that are centrals, so that their group's M200m is their own."""
 
-    halos: Ints  # places among the rows asked for
+    halos: Ints  # indices into the rows that were asked for
     snapshots: Ints
     masses: Floats  # in the catalog's unit
 
@@ -25,7 +25,7 @@ def same_places(centrals: Floats, groups: Floats) -> Bools:
 
 
 class SubhaloTrees(ABC):
-    """Trees as seen from one group catalog, which is of the snapshot numbered `snapshot`."""
+    """The trees that go with one group catalog, whose snapshot number is `snapshot`."""
 
     halos: SplitTable
     snapshot: int
@@ -38,7 +38,7 @@ class SubhaloTrees(ABC):
 
     @abstractmethod
     def starts(self, wanted: float) -> dict[int, float]:
-        """The scale factors of the snapshots that can stand for `wanted`, the nearest first."""
+        """The scale factors of the usable snapshots near `wanted`, the nearest first."""
 
     @abstractmethod
     def progenitors(self, rows: Ints, snapshots: list[int]) -> Iterator[Progenitors]:
@@ -46,14 +46,14 @@ class SubhaloTrees(ABC):
 
     @abstractmethod
     def indexed_rows(self, subhalos: Ints) -> Ints:
-        """Where an index, if there is one, puts these subhalos; else -1."""
+        """These subhalos' rows according to the trees' index file, or -1 if unknown."""
 
     def advice(self, subhalos: Ints) -> str:
         """A sentence on how to get the branches of these subhalos, which the files lack."""
         return "Are these all the trees of this catalog?"
 
     def find(self, subhalos: Ints) -> Ints:
-        """The rows of these distinct subhalos, or -1. An index is checked, and not relied on."""
+        """The rows of these distinct subhalos, or -1. Scans the trees where the index fails."""
         rows, claimed = np.full(len(subhalos), -1), self.indexed_rows(subhalos)
         places = self.halos.holds(claimed)
         there = self.halos.take(claimed[places], "SnapNum", self.number_name)

@@ -55,7 +55,7 @@ class SubLink(SubhaloTrees):
         scales, sources = dict(tng.SCALES) if box else {}, {}
         stems = f"{outputs.CATALOGS}|snap|snapshot"
         for snapshot, (path, *_) in outputs.files_by_snapshot(stems, self._catalog).items():
-            with suppress(InputError):  # A broken download of another snapshot is no matter here.
+            with suppress(InputError):  # Ignore other snapshots' damaged files.
                 other = outputs.header(path)
                 if outputs.same_box(own, other) and (z := number(other, "Redshift")) > -1:
                     scales[snapshot], sources[snapshot] = 1 / (1 + z), path
@@ -86,7 +86,8 @@ class SubLink(SubhaloTrees):
         places = (folder.parent.parent / "offsets", run / "postprocessing/offsets")
         paths = (it / name for it in (*places, folder / "offsets", folder))
         if path := next(filter(Path.is_file, paths), None):
-            # The public release has a group for each kind of tree, and SubLink itself has none.
+            # The public release has a group for each kind of tree. SubLink's own output has no
+            # groups.
             for group in (f"Subhalo/{folder.name}", "Subhalo/SubLink", "/"):
                 if len(index := SplitTable([path], "offsets file", group, "RowNum")):
                     listed = index.holds(subhalos)
@@ -117,7 +118,7 @@ class SubLink(SubhaloTrees):
         if _CHUNK.fullmatch(self.halos.files[0].name):
             return super().advice(subhalos)
         names = [f"sublink_mpb_{it}.hdf5" for it in subhalos[:1000]]
-        # So that a later run sees them arrive.
+        # Record the missing files, so that a later run notices when they have been downloaded.
         self.side_files += [self.halos.files[0].with_name(name) for name in names]
         return (
             f"A group needs the branch of its first subhalo at snapshot {self.snapshot} of the "
