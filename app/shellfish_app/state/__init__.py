@@ -1,4 +1,4 @@
-"""What each browser tab has to itself. Nothing here holds a widget."""
+"""The state of one browser tab. Nothing here holds a widget."""
 
 from shellfish_app.state.state import State
 

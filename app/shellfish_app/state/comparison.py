@@ -15,7 +15,11 @@ from shellfish_core.workspace.keys import HaloKey
 
 @dataclass
 class Comparison:
-    """Each round is a halo, and which rival is shown first. A choice is a rival, or None."""
+    """A blind comparison of two parameter sets, the `rivals`.
+
+    Each round is a halo and the index of the rival that is shown first. Each choice is the index of
+    the preferred rival, or None for neither.
+    """
 
     rivals: tuple[Params, Params]
     rounds: list[tuple[HaloKey, int]]

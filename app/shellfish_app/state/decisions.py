@@ -1,4 +1,4 @@
-"""What a user decides of shells: verdicts, repairs and common settings. Each can be undone."""
+"""A user's decisions: verdicts, repairs and common settings. Each can be undone."""
 
 from collections.abc import Callable
 from functools import partial
@@ -16,7 +16,7 @@ Done = Callable[[], None]
 
 
 class Shown(NamedTuple):
-    """A shell as the user saw it. A decision names one, so it cannot land on a later shell."""
+    """The shell that the user saw. A decision carries one, so it never applies to a later fit."""
 
     key: HaloKey
     params: Params
@@ -30,7 +30,7 @@ class _Step(NamedTuple):
 
 
 class Decisions(param.Parameterized):
-    """One tab's decisions. Each is written in the background, and then calls its `done`."""
+    """One tab's decisions. Each is written in the background, and then its `done` is called."""
 
     pending = param.Integer(doc="How many decisions are not yet on disk.")
     undoable = param.List(doc="The halo, if any, and the words of each step; the latest last.")
@@ -44,7 +44,7 @@ class Decisions(param.Parameterized):
         self._steps: list[_Step] = []
 
     def judge(self, shown: Shown, word: str, done: Done | None = None) -> None:
-        """Give a verdict, or with "" withdraw it. Calling a trial good keeps it for its halo."""
+        """Give a verdict, or withdraw it with "". A trial judged good becomes the saved shell."""
         key, judged = shown.key, self._used(shown.key, shown.params)
 
         def write(store: Verdicts) -> Change:
@@ -84,7 +84,7 @@ class Decisions(param.Parameterized):
         self._steps.append(_Step(change.key, what, undo))
 
     def count_steps(self) -> None:
-        """Bring `undoable` up to date, after a write of a view's own."""
+        """Refresh `undoable`. A view calls this after a write that it made itself."""
         self.undoable = [step[:2] for step in self._steps]
 
     def undo(self, done: Done | None = None) -> None:

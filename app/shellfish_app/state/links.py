@@ -18,7 +18,7 @@ from shellfish_core.params import Params, notable_values, parse_param
 from shellfish_core.workspace.keys import HaloKey
 
 _PARAM_NAMES = tuple(asdict(Params()))
-# The best resolved come first, and no row moves as the fits arrive.
+# Heaviest first: those are the best resolved, and the order does not change as fits arrive.
 _FIRST_SORT = "-m200m"
 _LIST_WORDS = ("flags", "verdict", "settings")
 _GALLERY_KEYS = {name: f"gallery_{name}" for name in ("size", "order", "flag", "verdict")}
@@ -47,7 +47,7 @@ def describe_params(params: Params) -> str:
 def fit_command(state: State) -> str:
     """Write the shell command that fits this halo with these settings."""
     words = ["shellfish", "fit", *state.engine.source, "--ids", str(state.key.id)]
-    # With no parameter at all, the command would take the workspace's saved settings.
+    # Always give these two: with no parameter, the command would use the saved settings.
     always = {name: param_text(state.param_values[name]) for name in ("eta", "r_kernel")}
     for name, text in (always | changed_params(state)).items():
         words += [flag(name), text]
@@ -83,7 +83,7 @@ def _number_text(number: float) -> str:
 
 
 def revisit(state: State, query: Mapping[str, str], tabs: Collection[str]) -> None:
-    """Return to a link's screen and halo. Its settings may predate a repair, so are not taken."""
+    """Go back to a link's screen and halo. Its settings may predate a repair, so are ignored."""
     keys = _named_halos(state, query)
     if keys and keys[0] != state.key:
         state.request(keys[0])
@@ -184,7 +184,7 @@ def _named_halos(state: State, query: Mapping[str, str]) -> list[HaloKey]:
 
 
 def _possible_epoch(state: State, query: Mapping[str, str]) -> HaloKey | None:
-    """Name the link's halo, if it is in the snapshot of an epoch and has a listed root."""
+    """The link's halo key, if its snapshot is a history's epoch and its root halo is listed."""
     halos, snapshot = state.engine.halos, query.get("snapshot", "")
     root = state.engine.histories.snapshots.get(snapshot)
     roots = (key for key in halos.with_id(query.get("halo", "")) if key.snapshot == root)
@@ -192,7 +192,7 @@ def _possible_epoch(state: State, query: Mapping[str, str]) -> HaloKey | None:
 
 
 def _open_epoch(state: State, key: HaloKey, query: Mapping[str, str]) -> None:
-    """Show the root until the disk has told of the epoch."""
+    """Open an epoch from a link, showing its root halo while the epoch is looked up on disk."""
 
     def show(found: bool) -> None:
         notice = f"Halo {key.id} has no particles in {key.snapshot!r}. This is its own epoch."

@@ -24,14 +24,14 @@ VERDICT_CHOICES = {
 }
 SETTINGS_CHOICES = {"own": "Its own", "common": "Common"}
 FILTERS = ("limits", "flags", "verdict", "settings", "selection")
-# The columns that a sort or a filter reads, where they are not just its own.
+# The columns that a sort or filter reads, if other than the column of the same name.
 _READS: dict[str, list[str]] = {"": [], "verdict": ["verdict", "verdict_stale"]}
 
 Value = TypeVar("Value")
 
 
 def has_fault(flags: str) -> bool:
-    """Whether a flag tells of this shell, and not only of the paper's limits."""
+    """Whether any flag concerns this shell itself, and not just the method's tested limits."""
     return bool(set(flags.split(";")) - {"", *LIMIT_FLAGS})
 
 
@@ -101,12 +101,12 @@ class Listing(param.Parameterized):
         return [self.table.key_at(row) for row in self.rows]
 
     def position(self, key: HaloKey) -> int | None:
-        """Give a halo's place in the list, if it has one. An epoch has its root's."""
+        """A halo's index in the list, or None. An epoch has the index of its root halo."""
         found = np.flatnonzero(self.rows == self.table.row_of(self.table.root_of(key)))
         return int(found[0]) if len(found) else None
 
     def neighbour(self, key: HaloKey, step: int) -> HaloKey | None:
-        """Give the halo `step` places on. An unlisted halo lies just outside either end."""
+        """The halo `step` places further on. From an unlisted halo, count from either end."""
         position = self.position(key)
         if position is None:
             position = -1 if step > 0 else len(self.rows)

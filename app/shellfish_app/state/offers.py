@@ -1,4 +1,4 @@
-"""The repairs on offer for the halo on view."""
+"""The repairs that are offered for the displayed halo."""
 
 from collections.abc import Callable
 from dataclasses import asdict
@@ -24,7 +24,7 @@ class Offers:
 
     @property
     def place(self) -> int:
-        """Which of them is on view."""
+        """The index in `found` of the displayed shell."""
         settings = [asdict(repair.params) for repair in self.found]
         values = self._state.param_values
         return settings.index(values) if values in settings else 0
@@ -48,12 +48,12 @@ class Offers:
         return [Shown(key, repair.params, place > 0) for place, repair in enumerate(self.found)]
 
     def show(self, place: int) -> None:
-        """Put one of them on view, in the header and on the sliders too."""
+        """Display the shell at this index of `found`, updating the header and sliders too."""
         if 0 <= place < len(self.found):
             self._state.request(**asdict(self.found[place].params))
 
     def _end_if_outdated(self, *_: object) -> None:
-        """Stop repairing after a slider has moved, on another screen, or for a new saved shell."""
+        """Stop repairing if a slider has moved, or the screen or the saved shell has changed."""
         state = self._state
         outdated = self.found and self.found[0].params != state.engine.saved.params_for(state.key)
         if state.tab != "review" or outdated or (state.trial and self.found and not self.place):

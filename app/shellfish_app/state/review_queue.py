@@ -57,7 +57,7 @@ def _passes(halos: pd.DataFrame, flag: str, verdict: str) -> NDArray[np.bool_]:
 
 
 def progress(listing: Listing, order: str = "suspect") -> dict[str, object]:
-    """Count the listed halos' up-to-date verdicts, and word the common shells' failure rate."""
+    """Count the listed halos' current verdicts, and report the common settings' failure rate."""
     columns = [*_VERDICT_COLUMNS, "common_verdict"]
     return listing.derived(("progress", order), columns, partial(_progress, listing, order))
 
@@ -73,10 +73,10 @@ def _progress(listing: Listing, order: str, halos: pd.DataFrame) -> dict[str, ob
     if repaired.any():
         text += f", {repaired.sum():,} repaired"
     common = pd.Series(each_text(halos["common_verdict"], str, object), halos.index, object)
-    # A shell that was replaced did not pass, whether or not it was called failed.
+    # A repaired halo counts as a failure of the common settings, even without that verdict.
     common = common.mask(repaired & common.eq(""), "failed")
     if order == "random":
-        # Only an unbroken run from the start is a fair sample.
+        # Count only up to the first unjudged halo, since skipping halos would bias the sample.
         common = common.loc[_shuffled(listing, halos)]
         common = common[common.ne("").cummin()]
     common = common[common.ne("")]
@@ -89,7 +89,7 @@ def _progress(listing: Listing, order: str, halos: pd.DataFrame) -> dict[str, ob
 
 
 def _shuffled(listing: Listing, halos: pd.DataFrame) -> NDArray[np.intp]:
-    """Order the rows by a hash of each halo's name, which a reload or a filter leaves alone."""
+    """Shuffle the rows by a hash of each halo's key, so the order survives reloads and filters."""
     every: NDArray[np.intp] = listing.table.derived(
         "shuffled",
         ["snapshot", "id"],

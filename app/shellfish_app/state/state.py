@@ -1,4 +1,4 @@
-"""What one browser tab has asked for, and what it has been answered. It holds no widgets."""
+"""One browser tab's current request and its result. It holds no widgets."""
 
 from collections.abc import Callable
 from dataclasses import asdict
@@ -19,7 +19,7 @@ from shellfish_core.finder import Fit
 from shellfish_core.params import Params, ParamValues, with_kernel
 from shellfish_core.workspace.keys import HaloKey
 
-# Fading for a refit quicker than this, in seconds, would flicker and cost a second redraw.
+# Seconds before a stale result fades. Fading for a quick refit would flicker and cost a redraw.
 FADE_DELAY = 0.25
 
 
@@ -82,7 +82,7 @@ class State(param.Parameterized):
 
     @property
     def root(self) -> HaloKey:
-        """The listed halo that `key` is, or is an epoch of."""
+        """The listed halo: `key` itself, or its root if `key` is an epoch of a history."""
         return self.engine.halos.root_of(self.key)
 
     @property
@@ -96,7 +96,7 @@ class State(param.Parameterized):
 
     @property
     def shown(self) -> Shown | None:
-        """The shell on view, once it has come to rest. A saved one may be a failure."""
+        """The displayed shell, or None if it is stale, a preview or a failed trial."""
         result = self.result
         if result is None or self.stale or result.preview or (self.trial and not result.fit):
             return None
@@ -108,7 +108,7 @@ class State(param.Parameterized):
 
     @property
     def blamed(self) -> tuple[str, ...]:
-        """The parameters that `error` blames."""
+        """The names of the parameters that caused `error`."""
         return self.result.blamed if self.result and self.error else ()
 
     @property
@@ -143,7 +143,7 @@ class State(param.Parameterized):
             self._submit(preview_slow=True, patient=patient)
 
     def find_epoch(self, key: HaloKey, then: Callable[[bool], None]) -> None:
-        """Look on disk for an epoch that the table lacks, and tell whether it can be requested."""
+        """Look on disk for an epoch that the table lacks, and tell `then` whether it exists."""
         engine = self.engine
 
         def find(_: object) -> bool:
@@ -163,7 +163,7 @@ class State(param.Parameterized):
         self.request(**asdict(self.engine.saved.params_for(self.key)))
 
     def judge(self, shown: Shown, word: str, done: Done | None = None) -> None:
-        """Give a verdict. A trial that is not good makes way for the saved shell."""
+        """Give a verdict. If a trial is not judged good, show the saved shell again."""
         self.decisions.judge(shown, word, done)
         if shown.trial and word != "good" and shown == self.shown:
             self.discard()
@@ -192,7 +192,7 @@ class State(param.Parameterized):
             self.discard()
 
     def _follow_gamma(self, *_: object) -> None:
-        """Fit again if the halos have just been followed, and that gave this one another Γ."""
+        """Refit if newly followed histories have changed this halo's Γ."""
         if self._histories_seen != (version := self.engine.histories.version):
             self._histories_seen = version
             gamma = self.engine.halos.cells(self.key)["gamma"]
@@ -215,7 +215,8 @@ class State(param.Parameterized):
     def follow(self, tab: str, draw: Callable[[], None], *names: str) -> None:
         """Call `draw` now and when any of `names` changes, but only while `tab` is on view.
 
-        With "tab" among the names, it is also called at each return to the screen.
+        Changes made while `tab` is hidden cause one call on returning to it. With "tab" among the
+        names, `draw` is called at every return.
         """
         behind = True
 
@@ -277,7 +278,7 @@ class State(param.Parameterized):
                 self.param.update(result=result, status=status, error=result.error)
                 self._set_stale(False)
             elif result.fit:
-                # The slider has moved on, but this step of the drag is the nearest there is.
+                # The slider has moved since, but show this fit until a newer one arrives.
                 self.param.update(result=result, status="fitting")
                 self._set_stale(True)
 

@@ -12,13 +12,13 @@ from shellfish_app.state import State
 from shellfish_core.analysis.quality.sweeps import Trial
 from shellfish_core.workspace.keys import HaloKey
 
-# A job hands back its trials after this many seconds, and so gives others their turn in the pool.
+# A job returns its trials after this many seconds, so that other jobs get a turn in the pool.
 SLICE = 0.3
 
 
 @dataclass(eq=False)
 class Study:
-    """One generator's `total` trials for one halo. Studies of equal `identity` give the same."""
+    """One generator's `total` trials for one halo. `identity` is their key in the cache."""
 
     key: HaloKey
     identity: Hashable
@@ -40,7 +40,7 @@ class Study:
         varied: Sequence[str] = (),
         **options: Any,
     ) -> "Study":
-        """Study the present settings, of which those `varied` do not affect the result."""
+        """Make a study at the current settings. The `varied` ones are left out of its identity."""
         key = state.key if key is None else key
         fixed = tuple(item for item in sorted(state.param_values.items()) if item[0] not in varied)
         identity = (generate.__name__, key, fixed, tuple(options.items()))
@@ -81,15 +81,15 @@ class Study:
         return work
 
     def stop(self) -> None:
-        """Let go of the generator and its fits. The next job goes on from the trials so far."""
+        """Release the generator and its fits. The next job resumes from the trials so far."""
         self._cancel.set()
         self._source, self._cancel = None, Event()
 
 
 class StudyQueue:
-    """Runs the views' studies: first each view's first, in the order they joined, and so on.
+    """Runs the views' studies in rounds: every view's first study, then every second, and so on.
 
-    It holds one worker of the pool at most, and waits while the tab's own fit is under way.
+    It uses at most one worker of the pool, and waits while the tab's own fit is running.
     """
 
     def __init__(self, state: State) -> None:
@@ -97,7 +97,7 @@ class StudyQueue:
         self._jobs = state.new_queue()
         self._wanted: dict[Callable[[], None], list[Study]] = {}
         self._running: Study | None = None
-        # After the views' own watchers, which may replace the studies.
+        # Run after the views' own watchers, which may replace the studies.
         state.param.watch(self._advance, ["tab", "status", "dragging"], precedence=1)
 
     def want(self, draw: Callable[[], None], studies: Sequence[Study]) -> list[Study]:

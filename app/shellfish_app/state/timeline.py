@@ -1,4 +1,4 @@
-"""The history of the halo on view, whose missing epochs it fits. It holds no widgets."""
+"""The history of the displayed halo, and the fits of its missing epochs. It holds no widgets."""
 
 from functools import partial
 from threading import Event
@@ -18,7 +18,7 @@ TAB = "history"
 
 
 class Timeline(param.Parameterized):
-    """The epochs' saved shells, never a trial. It follows the state while History is on view."""
+    """The saved shell of each epoch, never a trial. It updates only while History is shown."""
 
     history: "param.Parameter[History | None]" = param.Parameter(doc="None until it is read.")
     table: "param.Parameter[pd.DataFrame | None]" = param.Parameter(
@@ -36,7 +36,7 @@ class Timeline(param.Parameterized):
         self._rows: dict[HaloKey, Row] = {}
         self._settings = state.engine.saved.settings
         self._fitting: tuple[HaloKey, Params] | None = None
-        # Failures that say nothing of the halo, and so are not stored.
+        # Failures that are not the halo's fault, such as a time limit, and so are not stored.
         self._passing_errors: dict[tuple[HaloKey, Params], str] = {}
         state.listing.param.watch(self._refresh, "version")
         state.param.watch(self._refresh, "tab")
@@ -51,13 +51,13 @@ class Timeline(param.Parameterized):
         return 0 if self.table is None else int(self.table["status"].eq(NOT_FITTED).sum())
 
     def key_at(self, place: int) -> HaloKey | None:
-        """Name an epoch, if it has particles to show."""
+        """The key of the epoch at this index, or None if it has no particles to show."""
         links = self.history.links if self.history else []
         known = 0 <= place < len(links) and self._engine.halos.row_of(links[place].key) is not None
         return links[place].key if known else None
 
     def inspect(self, place: int) -> None:
-        """Open an epoch in Inspect. One without particles only takes the slider."""
+        """Move the slider to an epoch, and open it in Inspect if it has particles."""
         if 0 <= place < len(self.epochs):
             self.place = place
         if key := self.key_at(place):
@@ -67,7 +67,7 @@ class Timeline(param.Parameterized):
                 self.state.tab = "inspect"
 
     def csv(self) -> str | None:
-        """Write the table of --history-out, once this tab's verdicts are in it. It blocks."""
+        """Return the CSV of --history-out, blocking until this tab's verdicts are written."""
         self.state.outbox.wait()
         if not ((history := self.history) and history.links):
             return None
@@ -87,7 +87,7 @@ class Timeline(param.Parameterized):
         if self.state.tab != TAB:
             self._fits.cancel()
             self._fitting = None
-            # A disk that failed gets another try at the next visit.
+            # Forget transient errors, so that the next visit to this screen tries again.
             self._passing_errors.clear()
             self._asked = None if self.error else self._asked
         elif (asked := (self.state.root, self._engine.histories.version)) != self._asked:
