@@ -23,14 +23,14 @@ Content: TypeAlias = pd.DataFrame | bytes | str
 
 @dataclass(frozen=True)
 class Draft:
-    """A file's content, and what it lacks. With any `gaps`, its name says that it is incomplete."""
+    """An export's content, and sentences on what it lacks. Any `gaps` mark the file incomplete."""
 
     content: Content
     gaps: Sequence[str]
 
 
-# Makes a file's content when it is asked for, or gives None if there is nothing to save yet.
-# It runs on a thread of its own, so it must not change the page.
+# Returns a file's content on demand, or None if there is nothing to save yet. It runs on a
+# background thread, so it must not change the page.
 Export = Callable[[], Content | Draft | None]
 
 # A file is sent in pieces of this size, between which the event loop serves the other tabs.
@@ -54,9 +54,10 @@ _ENLARGED = {"grid-area": "1 / 1 / -1 / -1", "z-index": "10"}
 class Card(pn.viewable.Viewer):
     """One view in a `card_grid`, which places it at the grid area called `name`.
 
-    `header` holds the `controls`, and `legend` the strip below the body. `exports` maps the end
-    of a file name, such as "profile.csv", to what makes it. A PNG of the card is always offered.
-    Each name starts with what `subject` then gives, such as "halo-7", and the card's own.
+    `header` holds the `controls`, and `legend` is the strip below the body. `exports` maps the end
+    of a file name, such as "profile.csv", to the function that makes the file. A PNG of the card is
+    always offered. Each file name starts with the current value of `subject()`, such as "halo-7",
+    followed by the card's name.
     """
 
     def __init__(

@@ -1,7 +1,7 @@
 // The dialog of connection.py.
 
 let lost = false
-// Added as the module loads, so that it comes before the views' own keys.
+// Once disconnected, swallow keys. Added at load, so it runs before the views' key handlers.
 window.addEventListener("keydown", event => { if (lost) event.stopImmediatePropagation() }, true)
 
 export function render({view, el}) {

@@ -16,7 +16,7 @@ button { padding: 6px 18px; border: 0; border-radius: 6px; font: inherit; cursor
 
 
 class ConnectionWatch(JSComponent):
-    """A dialog that blocks the page once its server is lost, or verdicts would seem saved."""
+    """A dialog that blocks the page on disconnection, so that no verdict falsely seems saved."""
 
     _esm = script("parts/connection.js")
     _stylesheets = [_STYLE]  # noqa: RUF012

@@ -155,7 +155,7 @@ export function render({model, el}) {
       const sheet = make("div", {popover: "auto", title: ""}, ...item.items.map(build))
       const opener = Object.assign(makeButton(item, null), {popoverTargetElement: sheet})
       sheet.onbeforetoggle = () => {
-        // Below its button, a sheet of settings would hide the whole of a narrow view.
+        // In a narrow card, open the settings beside it, since below they would hide the plot.
         const strip = el.getBoundingClientRect(), button = opener.getBoundingClientRect()
         const beside = item.icon === "settings" && strip.width < NARROW && strip.left > NARROW
         place(sheet, beside ? new DOMRect(strip.left - 12, strip.top - 8) : button)

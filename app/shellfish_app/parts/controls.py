@@ -64,7 +64,7 @@ def choice(
 ) -> Item:
     """A menu, or a row of `tabs`, of {value: text}. It starts at `value`, or else the first.
 
-    A menu of names that a user gave must be `verbatim`, so that they are not taken for symbols.
+    Pass `verbatim` if the texts come from a user, so that they are not typeset as symbols.
     """
     kind = "tabs" if tabs else "choice"
     write = str if tabs or verbatim else symbols.unicode
@@ -86,7 +86,7 @@ def text(name: str, label: str, tip: str, value: str = "") -> Item:
 
 
 def button(name: str, label: str, tip: str, *, icon: str = "") -> Item:
-    """A button; with an `icon` from controls.js, its label is only spoken and shown on hover."""
+    """A button. With an `icon` from controls.js, the label is only its accessible name."""
     return Item(kind="button", name=name, label=label, tip=tip, icon=icon)
 
 
@@ -96,7 +96,7 @@ def menu(label: str, tip: str, *items: Item, icon: str = "") -> Item:
 
 
 class Controls(LiveComponent):
-    """Draws items in a row. `controls[name]` reads or sets a value; `on` hears the user."""
+    """A row of controls. `controls[name]` reads or sets a value, and `on` adds a listener."""
 
     items = param.List()
     values = param.Dict()
@@ -128,7 +128,7 @@ class Controls(LiveComponent):
         self._listeners[name].append(listener)
 
     def download(self, filename: str, content: bytes | str, last: bool = True) -> None:
-        """Have the browser save a file, once its `last` piece has come by the page's connection."""
+        """Send a piece of a file over the websocket. The browser saves it after the `last`."""
         data = content.encode() if isinstance(content, str) else content
         self._send_msg({"filename": filename, "base64": b64encode(data).decode(), "last": last})
 
@@ -152,7 +152,7 @@ class Controls(LiveComponent):
 
 
 def _admissible(item: Item, value: Any, current: Any) -> Any:
-    """Hold a value from the browser to the item's type and limits."""
+    """Coerce a value from the browser to the item's type and limits, or keep `current`."""
     if "limits" in item:
         low, high, step = item["limits"]
         if not isinstance(value, int | float):

@@ -16,7 +16,7 @@ from shellfish_core.analysis.rows import Row
 SHELL = replace(theme.SHELL, label="Shell", width=2.5)
 R200M = Ink("R200m, M200m", theme.RAW.color, dash=(2, 4))
 PAPER = replace(MODELS["paper"][0], color=theme.EQUAL_VOLUME.color, width=1.5, dash=(8, 4))
-# Beyond the particles that were kept. White would outshine the halo, and black pass for a void.
+# Fills a frame beyond the cut-out. White would outshine the halo, and black look like a void.
 NO_PARTICLES = "#303238"
 GAMMA = Ink("Γ", theme.SMOOTHED.color)
 SHAPES = {
@@ -54,7 +54,7 @@ def when(row: Row) -> str:
 
 
 def remarks(row: Row) -> list[tuple[str, str]]:
-    """Give a label and a sentence for each thing that is amiss at an epoch."""
+    """Return a label and a sentence for each flag or failure at an epoch."""
     names, status = str(row["flags"]).split(";"), str(row["status"])
     said = {it.label: it.advice for name, it in HISTORY_FLAGS.items() if name in names}
     if "lost" in names:

@@ -113,7 +113,7 @@ MAP_SCALES = {
     "kept_fraction": replace(scales.KEPT_FRACTION, has_gaps=False),
     "suspicion": Scale("Suspicion", 0, 1, Cividis256),
 }
-# White in a black casing, since every hue is in some colour scale.
+# White with a black outline, since every hue occurs in some colour scale.
 PRESENT_CELL = theme.Ink("Present", "#ffffff", marker="box")
 SOUND = theme.Ink("Steady and supported", theme.KEPT.color, width=2.5)
 ALIGNMENT_LABELS = "Angle between major axes [°]", "Excess ξ"
@@ -131,7 +131,7 @@ LAYOUTS = {
 
 
 def plotted(table: pd.DataFrame, name: str) -> Floats:
-    """A column as it is drawn, with NaN for what cannot be."""
+    """A column's values as plotted (as logarithms if need be), with NaN for unplottable ones."""
     values = table[name].astype(float)
     if COLUMNS[name].log:
         values = np.log10(values.where(values > 0))
@@ -139,7 +139,7 @@ def plotted(table: pd.DataFrame, name: str) -> Floats:
 
 
 def limits(*parts: ArrayLike) -> tuple[float, float]:
-    """A range with a margin, for all of the values but the wildest in ten thousand."""
+    """Axis limits with a margin, ignoring the most extreme 0.01% of values at each end."""
     values = np.concatenate([np.asarray(part, float) for part in parts])
     values = values[np.isfinite(values)]
     if not len(values):
@@ -179,7 +179,7 @@ def stack_curves(stack: pd.DataFrame, view: str) -> dict[str, Floats]:
 
 
 def cell_texts(values: Floats, scale: Scale) -> tuple[list[str], list[str]]:
-    """Give what to write in cells of these values, and a colour that is legible on each."""
+    """Return the text for cells with these values, and a legible text colour for each."""
     digits = 0 if scale.high > 10 else 2 if scale.high >= 1 else 3
     texts = ["×" if np.isnan(value) else f"{value:.{digits}f}" for value in values]
     return texts, np.where(scale.colors(values) @ _LUMINANCE > 135, "black", "white").tolist()

@@ -1,4 +1,4 @@
-"""A density above its slope, against one logarithmic axis of radius."""
+"""A density plot above a slope plot, sharing one logarithmic axis of radius."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -61,7 +61,7 @@ class RadialPair:
         return source
 
     def add_rules(self, name: str, ink: theme.Ink) -> ColumnDataSource:
-        """Rule both figures at each radius `x` of the source that is returned."""
+        """Draw vertical lines in both figures, at the radii `x` of the returned source."""
         source = make_source(name, "x")
         dashes: Any = value(list(ink.dash))
         for plot in self.plots:

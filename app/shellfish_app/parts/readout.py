@@ -1,4 +1,4 @@
-"""Text that changes often."""
+"""Components for text that changes often, which update without laying out the page."""
 
 from collections.abc import Callable
 from html import escape
@@ -11,7 +11,7 @@ from shellfish_app.parts import symbols
 from shellfish_app.parts.scripts import script
 
 SMALL_TEXT = ":host { font-size: 12px; line-height: 15px; } b { font-weight: 600; }"
-# For a readout of a set size: new text in it then lays out nothing else on the page.
+# CSS for a readout of fixed size, so that new text in it does not lay out the page again.
 CONTAINED = ".readout { contain: size layout; height: 100%; }"
 _NOTE_STYLE = """
 :host { position: relative; }
@@ -21,9 +21,9 @@ div { position: absolute; inset: 0; overflow: hidden; display: -webkit-box;
 
 
 def printed_words(text: str, *, verbatim: bool = False) -> str:
-    """Escape text, word by word, so that an exported image breaks its lines as the page does.
+    """Escape text and wrap each word in a span, so PNG exports break lines as the page does.
 
-    Its symbols are typeset, unless it is `verbatim`: an error, or anything else that quotes a user.
+    Symbols are typeset unless `verbatim`, which is for errors and other text that quotes a user.
     """
     markup = escape(text) if verbatim else symbols.html(text)
     return " ".join(f'<span class="printed">{word}</span>' for word in markup.split())

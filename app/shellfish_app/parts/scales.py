@@ -64,7 +64,10 @@ RADIUS = Scale("r / R200m", 0.5, 2, Inferno256[50:], has_gaps=False)
 
 
 class ScaleKey(Readout):
-    """A colour bar on one line. The page's theme breaks on a class with "ColorBar" in its name."""
+    """A colour bar on one line.
+
+    It is not called ColorBar, because the page's theme breaks on a class with that in its name.
+    """
 
     def __init__(self, scale: Scale) -> None:
         super().__init__(stylesheets=[_STYLE], sizing_mode="stretch_width", margin=0)

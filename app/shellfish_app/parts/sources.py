@@ -1,4 +1,4 @@
-"""Data sources that are made empty, and sent again only when they change."""
+"""Bokeh data sources that start empty, and are sent to the browser only when they change."""
 
 from typing import Any
 

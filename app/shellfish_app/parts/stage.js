@@ -1,11 +1,11 @@
-// Draws the layers of stage.py. The camera is a turntable about z, moved by our own handlers:
-// vtk.js's interactor would take over the page's keys.
+// Draws the layers of stage.py. The camera orbits about z and is moved by our own handlers, because
+// vtk.js's interactor would capture the page's keys.
 
 const HOME = {azimuth: -0.6, elevation: 0.4, reach: 2.2}
 const CLICK_PIXELS = 8
-// After this many milliseconds of rest, one finer frame smooths the edges. Moving ones stay cheap.
+// After REST ms without movement, redraw once at FINE_RATIO times the resolution to smooth edges.
 const REST = 500, FINE_RATIO = 2
-// The canvas stays clear behind the layers, so it suits both themes, and is kept for export.
+// A transparent background suits both themes, and the preserved buffer allows PNG export.
 const CONTEXT = {antialias: false, alpha: true, preserveDrawingBuffer: true}
 
 const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
@@ -179,7 +179,7 @@ class Stage {
   }
 }
 
-// Bokeh may render a component again. Its element, context and camera outlive that.
+// Bokeh may call render again, so each component's element, context and camera are kept here.
 const stages = new Map()
 
 export function render({model}) {

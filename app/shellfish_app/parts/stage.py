@@ -1,6 +1,7 @@
 """A 3D picture, drawn in the browser by the vtk.js that Panel bundles.
 
-Panel's own VTK pane needs OpenGL on the server, and opens a WebGL context at each update.
+Panel's own VTK pane is not used, because it needs OpenGL on the server and opens a new WebGL
+context at each update.
 """
 
 from collections.abc import Callable, Mapping, Sequence

@@ -40,8 +40,8 @@ _LEVEL = str.maketrans(_RAISED, _DIGITS)
 # Both patterns are also read by JavaScript.
 NAME = f"({'|'.join(SYMBOLS)})"
 _TERM = rf"(?:{'|'.join(SYMBOLS)}|Mpc³?|[hrρ1])"
-# Its group is a whole word of symbols, such as M☉/h, so no path or column name. What comes before
-# the group passes over a flag with its value, and anything in quotes.
+# Group 1 matches a whole word made of symbols, such as M☉/h, and so never part of a path or a
+# column name. The alternatives before it skip flags with their values, and quoted text.
 FORMULA = (
     r"""--[\w-]+(?: [^\s-]\S*)?|`[^`]*`|"[^"]*"|"""
     rf"(?<![^\s(\[])({_TERM}(?:[/+]{_TERM})*)(?=$|[\s()\],;:²]|'s|\.(?:\s|$))"

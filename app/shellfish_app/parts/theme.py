@@ -17,7 +17,7 @@ from shellfish_app.parts.sources import fill, make_source
 
 @dataclass(frozen=True)
 class Ink:
-    """How one thing is drawn. Its dashes or marker tell it apart even without colour."""
+    """The drawing style of one kind of thing. Dashes or a marker identify it without colour."""
 
     label: str
     color: str
@@ -70,7 +70,7 @@ UNCLASSED = Ink("Other", "#9a948c", marker="x")
 CASING = "#080b16"
 STALE_ALPHA = 0.45
 
-# Even steps of lightness and little hue, which leaves the hues to what is drawn on top.
+# Even steps of lightness with little hue, so that coloured overlays stand out.
 DENSITY_PALETTE = interp_palette(
     ("#05060f", "#161d3d", "#27396a", "#41588c", "#677aa3", "#959db6", "#c8c4c6", "#fdeed6"), 256
 )
@@ -143,9 +143,10 @@ def set_ticks(axis: Any, labels: Mapping[float, str]) -> None:
 
 
 class Curve:
-    """A line that is made once and redrawn through its data source, which is called `name`.
+    """A line that is created once, and updated through its data source, which is called `name`.
 
-    On a density map it should be `cased`: edged in black, to show on light and dark alike.
+    Use `cased` on a density map: it outlines the line in black, so that it shows on both light and
+    dark areas.
     """
 
     def __init__(self, plot: figure, name: str, ink: Ink, *, cased: bool = False) -> None:
@@ -182,7 +183,7 @@ class Curve:
 
 
 class Marks(Curve):
-    """Like a `Curve`, but its points are drawn apart, with the ink's marker."""
+    """Like a `Curve`, but drawn as separate points with the ink's marker."""
 
     def __init__(self, plot: figure, name: str, ink: Ink, size: float, *, hollow: bool = False):
         self.source = make_source(name, "x", "y")
