@@ -47,7 +47,7 @@ class ImageSpec:
 
 @dataclass(frozen=True, eq=False)
 class SliceImage:
-    """A slice and its colour levels. The halo is here so that the cache counts its bytes."""
+    """A slice and its colour levels. It holds the halo so the cache counts that memory too."""
 
     halo: Halo
     slice: DensitySlice
@@ -55,7 +55,7 @@ class SliceImage:
 
 
 def slice_image(engine: Engine, spec: ImageSpec, cancel: Event | None = None) -> SliceImage:
-    """Give an image, which is cached under its `spec`. It blocks unless it is there already."""
+    """Return the image for `spec` from the cache, or else compute it, which blocks."""
     image: SliceImage | None = engine.cache.get(spec)
     if image is None:
         assert spec.cut is not None
@@ -83,7 +83,7 @@ class EpochImage:
 
 
 def epoch_image(engine: Engine, key: HaloKey, plane: str, cancel: Event) -> EpochImage:
-    """Give a frame of a history. It keeps no particles alive, since there may be hundreds."""
+    """Return one frame of a history. It holds no particles, since there may be hundreds."""
     image: EpochImage | None = engine.cache.get(("epoch", key, plane))
     if image is None:
         made = epoch_slice(engine.store.halo(key), plane, cancel)

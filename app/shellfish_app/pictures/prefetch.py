@@ -1,4 +1,4 @@
-"""Gets ready what a tab is about to ask for."""
+"""Computing in advance what a browser tab is likely to ask for next."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -26,7 +26,7 @@ def prefetch_first_image(state: State) -> None:
 
 
 def prefetch_neighbours(state: State) -> None:
-    """Keep the tab's neighbours, at its present settings, among the server's idle tasks."""
+    """While the server is idle, fit and image the halos before and after this one in the list."""
     queued: Sequence[tuple[HaloKey, ParamValues, PlaneName]] = []
 
     def plan(*_: object) -> None:

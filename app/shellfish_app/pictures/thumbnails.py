@@ -58,7 +58,7 @@ class Triptych:
 
 
 def triptych(engine: Engine, key: HaloKey, params: Params, cancel: Event | None = None) -> Triptych:
-    """Draw a halo's shell, fitting it only if no result is stored for `params`. It blocks."""
+    """Make a halo's thumbnails, fitting it only if no result is stored for `params`. Blocks."""
     images: tuple[str, ...] = ()
     try:
         images = _images(engine, key, cancel)
