@@ -85,7 +85,7 @@ def _framed(**areas: list[Any]) -> Page:
 
 
 def _sidebar(state: State, loading: Loading) -> pn.Column:
-    """Give the list whatever height the parameters leave."""
+    """The sidebar, in which the halo list fills the height that the parameters leave."""
     fill = {"position": "relative", "flex": "1 1 0", "min-height": "120px"}
     return pn.Column(
         HaloList(state, sizing_mode="stretch_width", margin=0, styles=fill),

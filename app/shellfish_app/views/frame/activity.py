@@ -12,7 +12,7 @@ from shellfish_app.engine.loading import Loading
 from shellfish_app.parts.readout import SMALL_TEXT, Readout, printed_words
 
 _POLL_MS = 700
-# A longer list needs its room, and does not look like a mistake.
+# Only a list this short explains its skipped halos. A longer one needs the space.
 _SHORT_LIST = 15
 # The spacing keeps a flag's two hyphens from reading as a dash.
 _SKIPPED_STYLE = """

@@ -1,9 +1,9 @@
 // Writes the view into the address, and tells the server of Back and Forward.
 
-// Browsers refuse a page that rewrites its address as often as a slider moves.
+// Least ms between rewrites of the address. Browsers refuse them at a slider's rate.
 const PAUSE = 400
 
-// What earns an entry in the history. The gallery's cursor does not.
+// The part of a query whose change adds a history entry. In Review, that is only the screen.
 function place(text) {
   const query = new URLSearchParams(text), tab = query.get("tab")
   return JSON.stringify(tab === "review" ? [tab] : [tab, query.get("snapshot"), query.get("halo")])
@@ -23,11 +23,11 @@ export function render({model}) {
 
   function follow() {
     const {query, visit} = model.view
-    // The server has yet to hear of the latest Back or Forward.
+    // Ignore views sent before the server heard of the latest Back or Forward.
     if (visit < visits) return
     const screen = text => new URLSearchParams(text).get("tab")
     const elsewhere = !returning && place(query) !== place(latest)
-    // Halos that flit past under a held key share one entry.
+    // Halos that are stepped through quickly, as by a held key, share one history entry.
     const entry = elsewhere && (screen(query) !== screen(latest) || performance.now() - moved > PAUSE)
     if (entry) write()
     if (elsewhere) moved = performance.now()

@@ -12,7 +12,7 @@ from shellfish_app.views.frame.screens import SCREENS
 
 
 class Address(LiveComponent):
-    """Rewrites our keys of the URL, and no others. Back and Forward stay in the session."""
+    """Keeps our keys of the URL's query up to date. Back and Forward do not reload the page."""
 
     view = param.Dict(doc="The `query`, and the latest `visit` by Back or Forward that it heeds.")
     keys = param.List([*links.KEYS, "theme"])

@@ -31,7 +31,7 @@ _MEANING = (
 
 
 class FlagsView(pn.viewable.Viewer):
-    """Checks a fit once the sliders are at rest. A click opens the advice."""
+    """Assesses the fit once no slider is being dragged. A click opens the advice."""
 
     def __init__(self, state: State) -> None:
         super().__init__()
@@ -66,7 +66,7 @@ class FlagsView(pn.viewable.Viewer):
 
     def _draw(self, stale: bool) -> None:
         self._stale = stale
-        # While another shell is being fitted, this score is not that of the one asked for.
+        # Fade the score while a newer shell is being fitted.
         stale = stale or self._state.overdue
         if (quality := self._quality) is None:
             self._text.html = ""
@@ -75,7 +75,7 @@ class FlagsView(pn.viewable.Viewer):
         flags = [named[name] for name in by_urgency(named)]
         labels = [flag.label for flag in flags] or ["No flags"]
         if len(labels) > 1 and self._state.key != self._state.root:
-            # An epoch's longer title and its way back take the room.
+            # An epoch's longer title and History button leave no room to name the flags.
             labels = [f"{len(labels)} flags"]
         elif len(labels) > _NAMED:
             labels = [labels[0], f"{len(labels) - 1} more flags"]

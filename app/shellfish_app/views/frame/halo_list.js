@@ -1,7 +1,7 @@
 // The halo list. The server sorts and filters, and sends only the rows around those in sight.
 
 const ROW = 24
-// Browsers cannot scroll much further than this, so a longer list scrolls faster.
+// The tallest scroll height that browsers allow, in pixels. A longer list scrolls faster.
 const TALLEST = 8e6
 const STEPS = {ArrowRight: 1, j: 1, ArrowLeft: -1, k: -1}
 const STEPS_IN_LIST = {...STEPS, ArrowDown: 1, ArrowUp: -1}
@@ -30,7 +30,7 @@ function makeFilters(columns, values, send) {
     ...Object.fromEntries(words.map(line => [line.name, line.inputs[0].value])),
     limits: Object.fromEntries(ranges.map(line => [line.name, line.inputs.map(read)])),
   })
-  // Only a link sets the filters from outside, and that is before the page is drawn.
+  // Set the inputs once: only a link sets filters from outside, and it does so before this.
   for (const {name, inputs} of lines) inputs.forEach((input, i) => { input.value = values[name]?.[i] ?? "" })
   return form
 }

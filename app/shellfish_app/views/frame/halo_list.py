@@ -148,7 +148,7 @@ class HaloList(LiveComponent):
             self._state.request(key)
 
     def _jump(self, text: str) -> None:
-        """Open the halo of that ID in this snapshot; asked again, in the next that has one."""
+        """Open the halo with this ID, preferring this snapshot. A repeat goes to the next."""
         keys, current = self._listing.table.with_id(text), self._state.key
         self._note, self._problem = f"No halo has the ID {text}.", True
         if keys:
@@ -209,7 +209,7 @@ class HaloList(LiveComponent):
 
 
 def _useful_columns(frame: pd.DataFrame) -> list[str]:
-    """Leave out what is the same for all. N200m follows the mass, so it only fills spare room."""
+    """The columns to show: redshift and Γ if they are informative, or else N200m."""
     redshifts, gammas = frame["redshift"], frame["gamma"]
     wanted = {"redshift": redshifts.max() > redshifts.min(), "gamma": gammas.notna().any()}
     wanted["n200m"] = not any(wanted.values())

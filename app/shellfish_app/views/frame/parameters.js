@@ -2,7 +2,7 @@
 
 function makeCommandSheet() {
   const code = make("code"), copy = make("button", {}, "Copy")
-  // The clipboard's own interface is missing from pages served over plain HTTP by another machine.
+  // Fall back to execCommand, since navigator.clipboard is missing on remote plain-HTTP pages.
   copy.onclick = async () => {
     getSelection().selectAllChildren(code)
     const copied = await navigator.clipboard?.writeText(code.textContent).then(() => true, () => false)
@@ -45,7 +45,7 @@ export function render({model, el}) {
     return slider
   }
 
-  // A drag that ends where it began fires no change, yet its preview must be replaced.
+  // Always send the value on release: a drag back to its start fires no change event.
   function release() {
     if (held?.moved) set(held.name, held.slider.value)
     held = null
@@ -59,7 +59,7 @@ export function render({model, el}) {
     return {...spec, box, inputs, row}
   })
   const rows = main => fields.filter(field => main === Boolean(field.slider)).map(field => field.row)
-  // The second half of a double click could land on a button that has just taken this one's place.
+  // Ignore a double click's second click, which could hit a button that has replaced this one.
   const button = (label, title, action) => make("button", {title, onclick: ({detail}) => { if (detail < 2) send({action}) }}, label)
   const pin = button("Pin", "Keep this shell drawn in every view, and show how each number changes.", "pin")
   const reset = button("Reset", "Return every parameter to its default.", "reset")

@@ -17,7 +17,7 @@ from shellfish_core.params import AUTO, Params, parse_param
 
 # The useful range and step of the parameters that get a slider. Any other value can be typed.
 _SLIDERS = {"eta": [1, 40, 0.5], "r_kernel": [0.05, 0.6, 0.01]}
-# A box steps from its lowest value, so that `window` stays odd and the others stay round.
+# A number box steps from its lowest value, so these keep `window` odd and the others round.
 _LOWEST_AND_STEP = {
     "eta": (0.5, 0.5),
     "r_kernel": (0.01, 0.01),
@@ -89,7 +89,7 @@ class ParametersView(LiveComponent):
             self._draw()
 
     def _intended_shell(self) -> Shown | None:
-        """The shell that a button means, even if the fit of a typed value has yet to arrive."""
+        """The shell that Keep or Use for all applies to, even if its fit has not arrived."""
         state = self._state
         if not state.stale:
             return state.shown

@@ -62,7 +62,7 @@ class Screens(pn.viewable.Viewer):
 
     def _show(self, *_: object) -> None:
         shown = self.menu["tab"] = self._state.tab
-        # Each change lays out all that is visible, so hiding comes first.
+        # Hide before showing, because each change lays out everything that is visible.
         for name in sorted(self._slots, key=lambda name: name == shown):
             self._slots[name].visible = name == shown
         if not self._slots[shown].objects:

@@ -53,8 +53,8 @@ _LAYOUT = {
     "grid-template": "32px 62px / minmax(0, 1000px) minmax(230px, 1fr)",
     "gap": "2px 12px",
 }
-# The gallery's tiles have the numbers and buttons themselves, and need the height. On History they
-# would be taken for those of the epoch on its slider.
+# Screens that hide the row of numbers. Review's tiles have their own and need the height, and on
+# History they would be mistaken for those of the slider's epoch.
 _WITHOUT_NUMBERS = ("review", "history")
 _BACK = '<button title="This is one epoch of the halo. See them all.">‹ History</button>'
 _KINDS = {
@@ -197,7 +197,7 @@ def _values(result: Result | None) -> list[str]:
 
 
 def _changes(fit: Fit | None, pinned: Fit | None) -> list[str]:
-    """Say how each number differs from the pinned fit's: sizes in percent, the rest as they are."""
+    """Show each number's change from the pinned fit: in percent for sizes, else as a difference."""
     if not (fit and pinned):
         return [""] * len(_TILES)
     now, then = _numbers(fit), _numbers(pinned)

@@ -16,7 +16,7 @@ from shellfish_core.workspace.keys import HaloKey
 
 
 class VerdictButtons(LiveComponent):
-    """The buttons. A press names the shell that the page showed, never one that came after."""
+    """The buttons. A press applies to the shell that the page showed, never to a later one."""
 
     shown = param.Dict()
 
@@ -26,7 +26,7 @@ class VerdictButtons(LiveComponent):
     def __init__(self, state: State) -> None:
         super().__init__(sizing_mode="stretch_width", height=62, margin=0)
         self._state = state
-        # The latest press on each shell, until all are on disk.
+        # The latest verdict pressed for each shell, shown until all writes are on disk.
         self._saving: dict[Shown, str] = {}
         state.param.watch(self._draw, ["result", "overdue", "trial", "unsaved"])
         state.decisions.param.watch(self._draw, ["pending", "undoable"])
@@ -36,7 +36,8 @@ class VerdictButtons(LiveComponent):
     def _draw(self, *_: object) -> None:
         state, shown = self._state, self._state.shown
         if shown is None and state.stale and not state.overdue and self.shown:
-            # A quick refit leaves the last shell in sight, and the buttons still name it.
+            # During a quick refit the previous shell is still shown, so the buttons keep applying
+            # to it.
             return
         if not state.decisions.pending:
             self._saving.clear()
@@ -50,7 +51,7 @@ class VerdictButtons(LiveComponent):
                 caption = "Saving…"
             elif not shown.trial and review.is_stale(judged):
                 caption = f"Out of date: {review.word}"
-            # JavaScript would round a large ID or seed.
+            # Sent as JSON text, because JavaScript would round a large ID or seed.
             shell = json.dumps([*shown.key, asdict(shown.params), shown.trial])
         steps = state.decisions.undoable
         self.shown = {

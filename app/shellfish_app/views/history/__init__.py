@@ -15,7 +15,7 @@ _GRID = '"evolution film" 2.7fr "evolution epochs" minmax(150px, 1fr) / 1.45fr m
 
 def history_screen(state: State) -> pn.Column:
     timeline = Timeline(state)
-    # A grid's own `display` would override its being hidden.
+    # Wrap the grid in a column, because its own `display: grid` would override hiding it.
     cards = _column(card_grid(_GRID, CurvesView(timeline), FilmView(timeline), EpochList(timeline)))
     absent = AbsentView(timeline).__panel__()
 

@@ -36,7 +36,7 @@ _PANELS = ("radius", "mass", "gamma", "shape")
 _GRID = '"radius mass" 1fr "gamma shape" 1fr / 1fr 1fr'
 _LAYOUT = {"display": "grid", "grid-template": _GRID, "min-height": "0", "opacity": "1"}
 _MIDDLE = {"grid-area": "1 / 1 / -1 / -1", "place-self": "center"}
-# Seconds that a drawing waits for more fits, while some are still to come.
+# Seconds to delay a redraw while epochs are still being fitted, so that fits are batched.
 _WAIT_FOR_FITS = 1.5
 
 
@@ -176,7 +176,7 @@ def _render(table: pd.DataFrame, physical: bool, wait: float, cancel: Event) -> 
     """Give the figure's panels as Bokeh plots, styled like the app's own."""
     if cancel.wait(wait):
         return []
-    # HoloViews takes a second to import, which the app's start must not spend.
+    # Imported here, since HoloViews would add a second to the app's start.
     figure = import_module("shellfish_app.plots").history(table, physical=physical)
     renderer = import_module("holoviews").Store.renderers["bokeh"]
     plots = []

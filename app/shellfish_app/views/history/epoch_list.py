@@ -52,7 +52,7 @@ class EpochList(pn.viewable.Viewer):
         self._text.html = f"<ul>{items}</ul>"
 
     def _item(self, place: int, row: Row, explained: set[str]) -> str:
-        """Write one epoch. A remark in `explained` is only named, as a merger marks many epochs."""
+        """One epoch's HTML. A remark already in `explained` gets only its label, not its text."""
         facts = _facts(row)
         remarks = epochs.remarks(row)
         facts += [label.lower() for label, text in remarks if text in explained]

@@ -47,7 +47,7 @@ output { width: 62px; font-weight: 500; font-variant-numeric: tabular-nums; whit
 
 
 class Player(JSComponent):
-    """Calls `move` with each place that the slider is dragged or played to."""
+    """The time slider and its play button. Calls `move` with each epoch's index."""
 
     view = param.Dict({"place": 0, "labels": [], "ready": False})
 
@@ -65,7 +65,7 @@ class Player(JSComponent):
 
 
 class FilmView(CardView):
-    """The slice at the slider's epoch. The others' pictures are made next, ready for playing."""
+    """The slice at the slider's epoch. Other epochs' images are made next, for playback."""
 
     def __init__(self, timeline: Timeline) -> None:
         super().__init__(timeline.state)

@@ -1,4 +1,4 @@
-// The time slider of film.py. It plays here, and waits for each picture before it moves on.
+// The time slider of film.py. Playback runs in the browser, and waits for each image.
 
 const ICONS = {Play: "M8 5v14l11-7z", Pause: "M7 5h4v14H7zm6 0h4v14h-4z"}
 // Milliseconds for the whole history, and the least and most for one epoch.

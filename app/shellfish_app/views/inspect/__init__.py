@@ -11,7 +11,7 @@ from shellfish_app.views.inspect.slice import SliceView
 
 _GRID = '"slice sightline scene" 1.1fr "slice filter filter" 1fr / 4.6fr 2.9fr 2.5fr'
 _LATER = {"sightline": SightlineView, "scene": SceneView, "filter": FilterView}
-# Seconds in which the first shell is sent, before the event loop is taken up with the other views.
+# Seconds allowed for sending the first shell, before building other views blocks the event loop.
 _SENDING = 0.05
 
 
@@ -28,7 +28,7 @@ def inspect_screen(state: State) -> pn.Column:
         nonlocal waiting
         if waiting:
             waiting = False
-            # As a job, it keeps the tab busy.
+            # Wait in a job, so that the tab counts as busy until it is complete.
             state.new_queue().submit(lambda cancel: cancel.wait(_SENDING), complete, state.tell)
 
     if waiting:

@@ -48,7 +48,7 @@ _TOGGLES = [ui.toggle(name, text, tip, ink=ink) for name, (ink, text, tip) in _L
 _LEVEL_TIP = "Which halving to show the wedges of: 0 is the whole plane."
 _MAP_TIP = "The share of rays kept, or how far the kept candidates lie outside the shell."
 _SIDE_BY_SIDE = {"display": "grid", "grid-template": "100% / 3fr 2fr", "min-height": "0"}
-# A click this close to a candidate, as a share of the plot, means that candidate.
+# A click within this fraction of the plot's size from a candidate selects that candidate.
 _REACH = 0.04
 
 
@@ -175,7 +175,7 @@ class FilterView(CardView):
         self._sky.draw(section, ray, header["map"])
 
     def _adopt(self, params: Params) -> None:
-        """Follow the fit's r_max and levels. A view of the finest level stays at the finest."""
+        """Adapt to the fit's r_max and levels. If the finest level was shown, it still is."""
         level = self._card.header["level"]
         if level == self._params.levels or level > params.levels:
             self._card.header["level"] = params.levels

@@ -52,7 +52,7 @@ def box_axes() -> Layer:
 
 
 def principal_axes(fit: Fit) -> Layer:
-    """Lines along a, b and c that stand a little proud of the shell."""
+    """Lines along the axes a, b and c, which extend a little beyond the shell."""
     ways = fit.unit_shell.axis_directions
     ends = 1.2 * _on_shell(fit.unit_shell, np.stack([-ways, ways], axis=1))
     return stage.lines(ends, replace(theme.SHELL, width=2), ("a", "b", "c"))

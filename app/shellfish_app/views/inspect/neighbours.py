@@ -27,7 +27,7 @@ _TOOLTIP = "<b>Halo @id</b><br>@mass{safe}<br>@place{safe}"
 
 
 class Nearby:
-    """Reads each halo's neighbours once, in the background, and then calls `redraw` if any."""
+    """Reads the halo's neighbours once, in the background, and calls `redraw` if it has any."""
 
     def __init__(self, state: State, redraw: Callable[[], None]) -> None:
         self._state, self._redraw, self._jobs = state, redraw, state.new_queue()
@@ -35,7 +35,7 @@ class Nearby:
         self._found: Neighbours | None = None
 
     def get(self) -> Neighbours | None:
-        """Give those of the halo on view, if they have arrived."""
+        """Return the displayed halo's neighbours, or None until they have been read."""
         result, engine = self._state.result, self._state.engine
         if result is None:
             return None
@@ -71,7 +71,7 @@ class Circles:
             line_dash=field("dash"),
             fill_color=None,
         )
-        # Of nested circles, the smallest is meant.
+        # Where circles are nested, the tooltip describes the smallest.
         hover = HoverTool(tooltips=_TOOLTIP, sort_by="radius", limit=1, visible=False)
         hover.renderers = [self._renderer]
         plot.add_tools(hover)
@@ -112,7 +112,7 @@ class Circles:
 
 
 class Exports:
-    """The files of `shellfish fit`, for the shell on view and the saved shells that it touches."""
+    """Membership exports as in `shellfish fit`, for the displayed shell and nearby saved ones."""
 
     def __init__(self, state: State) -> None:
         self._state, self._store = state, state.engine.store

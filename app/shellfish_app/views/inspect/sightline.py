@@ -36,7 +36,7 @@ _LEGEND = [
     ui.key(theme.SHELL, "Where the fitted shell crosses this ray.", "Shell"),
 ]
 _BAND = theme.Ink("Kept band", theme.LOOP.color, marker="area")
-# Tight enough for one row on a laptop, where the plots need all the height there is.
+# Compact enough to fit one row on a laptop, where the plots need all the height.
 _LEGEND_STYLE = """
 .strip { column-gap: 7px; font-size: 11px; }
 .strip .key { gap: 3px; }
@@ -51,7 +51,7 @@ _DENSITIES, _SLOPES = (0.03, 3e3), (-12.0, 4.0)
 
 
 class SightlineView(CardView):
-    """The sightline's card. For one halo its axes stay put, or widen to hold a curve."""
+    """The sightline's card. For one halo, its axes only ever widen to fit a curve."""
 
     def __init__(self, state: State) -> None:
         super().__init__(state)

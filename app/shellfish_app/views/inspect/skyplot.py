@@ -24,13 +24,13 @@ _PLANE = theme.Ink("Plane on view", "#ffffff", width=1)
 
 
 def select_direction(state: State, direction: Floats) -> None:
-    """Choose the nearest of the finder's own rays."""
+    """Select the plane and ray of the fit that point nearest to `direction`."""
     if state.fit and np.isfinite(direction).all():
         state.select(*sky.nearest_ray(state.fit.planes, direction))
 
 
 def _project(longitude: ArrayLike, latitude: ArrayLike) -> tuple[Floats, Floats]:
-    """Give the places on the map of angles in degrees."""
+    """Project longitudes and latitudes, in degrees, to the map's x and y."""
     around, up = np.radians(np.broadcast_arrays(longitude, latitude))
     ring = np.cos(up)
     return sky.to_mollweide(
@@ -39,7 +39,7 @@ def _project(longitude: ArrayLike, latitude: ArrayLike) -> tuple[Floats, Floats]
 
 
 def _add_graticule(plot: Any) -> None:
-    """Rule the map. Latitudes stand at its rim, and longitudes just below it."""
+    """Draw the map's grid lines, with latitudes labelled at its rim and longitudes below it."""
     longitudes, latitudes = np.arange(-180, 181, 90), np.arange(-60, 61, 30)
     lines = [_project(angle, np.linspace(-90, 90, 37)) for angle in longitudes[1:-1]]
     lines += [_project([-180, 180], angle) for angle in latitudes]

@@ -29,7 +29,7 @@ from shellfish_core.analysis.halo.original_shells import original_outlines
 from shellfish_core.analysis.halo.sections import Section
 from shellfish_core.numerics.arrays import Floats
 
-# A loop this far from the shell, in R_sp, looks like a failure.
+# A loop further than this from the shell, in R_sp, gets a note, since it looks like a failure.
 _STRAY_LOOP = 0.15
 _TURN = np.linspace(0, 2 * np.pi, 181)
 _TIP = (
@@ -58,7 +58,7 @@ _LEGEND = {
 
 
 class SliceView(CardView):
-    """A density map under the finder's work. A click on it chooses a ray."""
+    """A density map with the shell, loop and candidates on top. A click chooses a ray."""
 
     def __init__(self, state: State) -> None:
         super().__init__(state)
@@ -173,7 +173,7 @@ class SliceView(CardView):
             cut = self._map.cut
         else:
             cut = Cut(result.halo)
-        self._nearby.get()  # Read while the map is drawn, so that both arrive together.
+        self._nearby.get()  # Start reading now, so they arrive with the map.
         self._map.display(cut, partial(self._draw, result))
         if self._map.waiting and self._state.overdue:
             self._fade()

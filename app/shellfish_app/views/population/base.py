@@ -20,10 +20,10 @@ from shellfish_app.views.shared.base import CardView
 from shellfish_app.views.shared.figures import Recipe, figure_exports, literal, span
 from shellfish_core.numerics.arrays import Floats
 
-# Puts a finished computation on the page, and gives the sentence to show above it.
+# Draws a finished computation on the event loop, and returns the card's note.
 Paint = Callable[[], str]
 
-# White in a black casing, since every hue is in some colour scale.
+# White with a black outline, since every hue occurs in some colour scale.
 OPEN_HALO = theme.Ink("This halo", "#ffffff", marker="ring")
 
 
@@ -38,7 +38,7 @@ class SampleView(CardView):
         store.param.watch(self._refresh, "sample")
 
     def _compute(self, sample: Sample, choices: Mapping[str, Any]) -> Paint:
-        """Runs in a worker thread, so it must leave the page to the `Paint` that it returns."""
+        """Compute in a worker thread. Only the returned `Paint` may change the page."""
         raise NotImplementedError
 
     def _figure(self, sample: Sample, choices: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
@@ -46,7 +46,7 @@ class SampleView(CardView):
         raise NotImplementedError
 
     def _subject(self) -> str:
-        """Name the only snapshot on view, if one was chosen."""
+        """The chosen snapshot's name, for file names. It is empty if all are shown."""
         return self._store.snapshot
 
     def _frame(self, name: str, title: str, tip: str, *body: Any, **more: Any) -> None:
@@ -105,7 +105,7 @@ class SampleView(CardView):
 
 
 class Axes:
-    """A plot whose ranges follow its data until the user zooms, and again with new quantities."""
+    """A plot whose ranges follow its data until the user zooms. New quantities reset the zoom."""
 
     def __init__(
         self, name: str, x_label: str, y_label: str, *, ticks: int = 4, **options: Any
@@ -127,7 +127,7 @@ class Axes:
         }
 
     def frame(self, *sides: tuple[str, tuple[float, float]]) -> None:
-        """Take the label and the limits of x, then of y."""
+        """Set the axes from a (label, limits) pair for x and then one for y."""
         axes = self.plot.xaxis[0], self.plot.yaxis[0]
         renamed = [axis.axis_label for axis in axes] != [label for label, _ in sides]
         for axis, ends, before, (label, (start, end)) in zip(

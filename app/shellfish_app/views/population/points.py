@@ -34,7 +34,7 @@ def _label(halo: Any) -> str:
 
 
 class HaloPoints:
-    """A plot's halos. Of a large sample only a fair share is drawn, but all can be selected."""
+    """A plot's halos. A large sample is thinned for drawing, but selections cover all of it."""
 
     def __init__(self, state: State, axes: Axes, size: float, say: Callable[[str], None]) -> None:
         self._state, self._axes, self._size, self._say = state, axes, size, say
@@ -75,10 +75,13 @@ class HaloPoints:
         state.follow(TAB, self._mark, "key")
 
     def prepare(self, sample: Sample, x: Floats, y: Floats) -> Callable[[], str]:
-        """Work out the points in any thread. What it returns draws them, and tells of thinning."""
+        """Compute the points, in any thread.
+
+        The returned function draws them, and returns a note if they were thinned.
+        """
         table, known = sample.table, np.flatnonzero(np.isfinite(x) & np.isfinite(y))
         every = pd.DataFrame({"x": x, "y": y}, table.index).iloc[known]
-        # A scramble of the row numbers keeps the same halos on view as more arrive.
+        # Thin by a hash of the row number, so the same halos stay visible as more arrive.
         scrambled = every.index.to_numpy(np.int64) * 2654435761 % 2**32
         shown = known[np.sort(np.argsort(scrambled)[:MOST_POINTS])]
         halos, used = table.iloc[shown], sample.used[shown]

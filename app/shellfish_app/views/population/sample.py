@@ -31,7 +31,8 @@ TAB = "population"
 class Sample:
     """The halos with a shell, indexed by their rows in the engine's table.
 
-    The `used` ones count in statistics. The `chosen` ones are those selected, or else all.
+    `used` marks the halos that count in statistics. `chosen` marks those that the user has
+    selected, or all if there is no selection.
     """
 
     table: pd.DataFrame
@@ -42,14 +43,14 @@ class Sample:
     cosmologies: Mapping[str, Cosmology]
     tally: str
     uses_small: bool
-    # What its exports lack, while halos are being read or fitted.
+    # Sentences on what an export would lack, while halos are still being read or fitted.
     gaps: Sequence[str] = ()
     snapshot: str = ""
     admission: Admission = Admission()  # noqa: RUF009
 
     @property
     def hint(self) -> str:
-        """What a card with too few halos adds, if a switch would give it more."""
+        """A pointer to "Also use", for cards with too few halos, if some are left out."""
         return "" if self.used[self.chosen].all() else " See “Also use”."
 
     def for_columns(self, *names: str) -> "Sample":

@@ -29,7 +29,7 @@ _TIP = (
 
 
 class StacksView(SampleView):
-    """The stacks of the selected halos, so that a box in Γ stacks by accretion rate."""
+    """Stacks of the selected halos, so selecting a range of Γ stacks by accretion rate."""
 
     def __init__(self, store: SampleStore) -> None:
         super().__init__(store)

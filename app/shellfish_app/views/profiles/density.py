@@ -100,7 +100,7 @@ class DensityView(CardView):
     def _draw(self, profiles: RadialProfiles, table: pd.DataFrame, percentile: float) -> None:
         extra = percentile != 50
         if profiles is not self._profiles:
-            # A second strip, for the median's steepening, would muddle the shell's.
+            # Hide the median's steepening range, whose band would be confused with the shell's.
             self._plot.draw(replace(profiles, steepening=(nan, nan)))
             self._note.say(_describe(profiles))
         for name, curve in self._curves.items():

@@ -60,7 +60,7 @@ button { padding: 0; border: 0; background: none; font: inherit; font-weight: 60
 
 @dataclass(frozen=True)
 class _Answer:
-    """What to say, in HTML, and what to draw: the trajectories' `rows` in the slab."""
+    """A caption in HTML, the trajectories near the shell, and which `rows` are in the slab."""
 
     caption: str
     near: Trajectories | None = None

@@ -22,7 +22,7 @@ p { margin: 0 0 4px; }
 
 
 class EvidenceView:
-    """Two `cards`, which are filled only while they are `wanted`."""
+    """The Flags and Steepening `cards`, which are updated only after `want(True)`."""
 
     def __init__(self, state: State) -> None:
         self._state, self._jobs = state, state.new_queue()

@@ -1,19 +1,19 @@
-// The gallery of gallery.py. Keys act here at once, and each write names its shell.
+// The gallery of gallery.py. Keys act at once in the browser, and each write names its shell.
 
 // The width that a tile of each size aims at, and the height of its text and margins, in pixels.
 const TILE_WIDTHS = {small: 340, medium: 520, large: 900}
 const CAPTION = 44
 // The cursor must rest this many milliseconds before the rest of the page follows it.
 const REST = 120
-// Following it costs a fit, which gives way for this long to a page's missing pictures.
+// Following the cursor costs a fit, so it waits up to this many ms for the page's pictures.
 const PATIENCE = 1500
-// Until the user acts, the order follows the scores, at most once in this many milliseconds.
+// Until the user acts, the tiles are re-sorted as scores arrive, at most once in this many ms.
 const RESORT = 1500
-// A tunnel can die without closing the connection. A write this old has that, or a stalled disk.
+// Warn of a write unanswered for this many ms: a tunnel may have died, or the disk stalled.
 const SILENCE = 10000
 const JUDGING = {g: "good", f: "failed", u: "unsure"}
 const TYPING = "input:not([type=checkbox], [type=range]), select, textarea, [contenteditable]"
-// Enter ends the typing in these. In the list's box for an ID, it goes on to the next snapshot.
+// Enter returns the focus from these boxes to the gallery. "Go to ID" uses Enter itself.
 const VALUE_BOX = "input[type=number], input[type=text]:not([aria-label='Go to ID'])"
 const RATE_TIP = "Failed out of good and failed, with the 95% Wilson interval. A repaired shell counts as failed. "
   + "It runs high while only the most suspect halos are judged; the random order gives a fair one."
@@ -21,16 +21,18 @@ const RATE_TIP = "Failed out of good and failed, with the 95% Wilson interval. A
 export function render({model, el}) {
   const pictures = new Map(), unsaved = new Map(), send = message => model.send_msg(message)
   let facts = null, rows = [], history = [], step = 0, asked = null
-  // One place past the last halo, the cursor judges nothing, so a key too many does no harm.
+  // The cursor may stop one place past the last halo, where an extra key press judges nothing.
   let cursor = 0, columns = 2, size = 6, visible = false
   let touched = false, resorting = null, resting, following = null
-  // The halo just judged, which a note or a repair means although the cursor has moved on.
+  // The halo just judged. A note or a repair applies to it, although the cursor has moved on.
   let judged
-  // The place chosen among the repairs, or null. It follows the server once that has heard our last `choice`.
+  // `offer` is the index of the chosen repair, or null. `choice` counts our changes to it, and the
+  // server's value is accepted only once the server has seen the latest.
   let offer = null, choice = 0, ordered = false
 
   const chosen = () => rows[cursor]
-  // An epoch of a history is in no queue. It has the first tile for as long as it is on view.
+  // A history's epoch has a negative row and is not in the queue. While shown, it is the first
+  // tile.
   const isEpoch = row => row < 0
   const subject = () => judged ?? chosen()
   const page = () => Math.floor(Math.max(Math.min(cursor, rows.length - 1), 0) / size)
@@ -77,7 +79,7 @@ export function render({model, el}) {
     const row = chosen()
     if (row === undefined || (trial && !pictures.has(shell))) return false
     history.push(row)
-    // A trial that is not good gives way to the saved shell, which has yet to be judged.
+    // Rejecting a trial returns to the saved shell, which is still unjudged, so the cursor stays.
     const settled = !trial || verdict === "good"
     write(row, {verdict, shell, trial}, settled ? {verdict, stale: false} : {})
     if (settled && !isEpoch(row)) move(cursor + 1, rows.length)
@@ -119,7 +121,7 @@ export function render({model, el}) {
   }
 
   const inspect = () => { if (chosen() !== undefined) send({inspect: chosen()}) }
-  // The close-up hides the halo just judged, so a note or a repair must mean the one on view.
+  // The close-up hides the halo just judged, so notes and repairs must apply to the visible one.
   const toggleCloseUp = () => { if (chosen() !== undefined) judged = undefined; send({close_up: true}); draw() }
   const turn = by => { if (rows[(page() + by) * size] !== undefined) move((page() + by) * size) }
   const steps = (go, place) => ({
@@ -177,7 +179,7 @@ export function render({model, el}) {
     if (asked !== (asked = want.join())) send({want})
   }
 
-  // Gives the widths of a tile's slices.
+  // Sets the grid's rows and columns, and returns the widths of a tile's three slices.
   function layOut() {
     const {clientWidth: width, clientHeight: height} = grid
     const closeUp = facts.size === "close" && offer === null
@@ -246,7 +248,7 @@ export function render({model, el}) {
     touched = false
     if (start === null) move(0)
     else goTo(start)
-    // A menu that kept the focus would take the next key for itself.
+    // Take the focus back from a menu, which would otherwise capture the next key.
     if (!unasked && deepFocus().matches("select")) grab()
   }
   function takeFacts(fresh) {
@@ -259,7 +261,7 @@ export function render({model, el}) {
       // The header's button can ask for repairs while the cursor is past the last halo.
       if (facts.offer && facts.offer.row !== chosen()) goTo(facts.offer.row)
     }
-    // The server sends a picture again once it has been out of use.
+    // Drop unused pictures. The server sends one again if it comes back into use.
     const used = new Set([...Object.values(facts.halos), ...facts.offers ?? []].map(({shell}) => shell))
     for (const shell of pictures.keys()) if (!used.has(shell)) pictures.delete(shell)
     draw()
@@ -271,14 +273,14 @@ export function render({model, el}) {
 
   function onPointer(event) {
     if (!visible) return
-    // A control outside the gallery must find the halo under the cursor on view.
+    // Open the cursor's halo now, so that a control outside the gallery acts on it.
     if (!event.composedPath().includes(el)) follow()
     touched ||= event.composedPath()[0].role !== "tab"
   }
   function onKey(event) {
     const [target] = event.composedPath(), key = event.key?.toLowerCase()
     const {actions: acts, moves} = offer === null ? browsing : repairing
-    // The box sends its value as it loses the focus.
+    // Moving the focus to the gallery makes the box send its value.
     if (visible && key === "enter" && target.matches?.(VALUE_BOX)) grab()
     if (!visible || !facts || !ordered || event.ctrlKey || event.metaKey || event.altKey || target.matches?.(TYPING)) return
     const presses = ["enter", " "].includes(key) && target.matches?.("button:not([role=tab][aria-selected=true]), summary, a, input")
@@ -301,7 +303,7 @@ export function render({model, el}) {
     else if (message.picture) { pictures.set(message.shell, message.picture); draw() }
     else goTo(message.goto)
   })
-  // The server may still be building the page, and miss a greeting or drop its answer.
+  // Repeat the greeting until answered, since the server may miss it while building the page.
   const greet = () => { if (!facts || !ordered) { send({hello: true}); setTimeout(greet, RESORT) } }
   greet()
 }

@@ -54,7 +54,10 @@ _TILE_COLUMNS = ["id", "redshift", "suspicion", "flags"]
 
 
 class ReviewGallery(LiveComponent):
-    """The browser's side. It gets messages, as Panel drops parameters set while a page is built."""
+    """The gallery's browser component.
+
+    It is updated by messages, because Panel drops parameters that are set while a page is built.
+    """
 
     _esm = script(
         "parts/triptych.js",
@@ -81,7 +84,7 @@ class ReviewGallery(LiveComponent):
 class GalleryView(CardView):
     """The gallery's card, with the cursor on the halo on view.
 
-    `on_close_up` is told whether that halo alone fills the gallery.
+    `on_close_up` is called with whether the gallery shows only that halo, as a close-up.
     """
 
     def __init__(self, state: State, on_close_up: Callable[[bool], None]) -> None:
@@ -91,10 +94,10 @@ class GalleryView(CardView):
         self._maker, self._offers = TileMaker(state, self._send_tile), Offers(state, self._draw)
         self._wanted: list[int] = []
         self._focus, self._page_ready, self._tiled_size = state.key, False, "medium"
-        # The open halo comes first, unless a link holds its place, so that Review keeps it open.
+        # Put the open halo first so that it stays open, unless a link is resuming a review.
         self._front = None if state.resuming else self._engine.halos.row_of(state.root)
         self._order = np.zeros(0, np.int32)
-        # The browser knows a shell by its place here.
+        # The browser refers to a shell by its index in this list.
         self._tiles: list[Tile] = []
         self._numbers: dict[Tile, int] = {}
         self._done, self._choice, self._sorts = 0, 0, 0
@@ -148,7 +151,7 @@ class GalleryView(CardView):
             case {"hello": True}:
                 self._page_ready, self._facts = True, {}
                 self._maker.want([])
-                # A slow page says hello twice, and the second answer must not move its cursor.
+                # A slow page may send hello twice, and the second answer must not move its cursor.
                 self._sort(stay=True, unasked=True)
             case {"want": list(rows)}:
                 self._wanted = rows
@@ -234,7 +237,7 @@ class GalleryView(CardView):
 
     def _rearrange(self, *_: object) -> None:
         state, self._front = self._state, None
-        # Moving to the first halo would lose a trial, the repairs or a pin.
+        # Stay on this halo if moving to the first would lose a trial, the repairs or a pin.
         at_work = state.trial or state.repairing or state.pinned is not None
         self._sort(stay=state.tab != "review" or at_work)
 
@@ -242,7 +245,7 @@ class GalleryView(CardView):
         self._engine.halos.flush()
         self._order, self._sorts = self._arranged(), self._sorts + 1
         start = self._engine.halos.row_of(self._state.key) if stay else None
-        # Bokeh would encode a list number by number.
+        # Sent as bytes, because Bokeh encodes a list slowly, number by number.
         rows = self._order.astype("<i4").tobytes()
         self._gallery.send(order={"rows": rows, "start": start, "unasked": unasked})
         self._draw()
@@ -293,7 +296,7 @@ class GalleryView(CardView):
         self._maker.want([self._tiles[number] for number in numbers if number is not None])
 
     def _whole_list(self) -> dict[str, Any]:
-        """The progress, and whether the order is outdated. Both are slow, so are kept per list."""
+        """The progress, and whether the order is outdated. Both are slow, so are cached."""
         listing = self._state.listing
         version = listing.version, self._sorts
         if self._overview is None or self._overview[0] != version:

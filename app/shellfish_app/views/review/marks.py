@@ -33,7 +33,7 @@ _BOXES = [ui.text(name, label, "In R200m. Or click the plot.") for name, label i
 
 @dataclass
 class _Draft:
-    """Marks that are not on disk: on their way, or refused for a `problem`."""
+    """Marks that are not on disk: still being saved, or refused because of `problem`."""
 
     marks: tuple[float | None, float | None]
     problem: str = ""
@@ -85,7 +85,7 @@ class MarksView(CardView):
         self._draw()
 
     def fade(self) -> None:
-        """Take no marks until the next halo is shown."""
+        """Fade the plot, and ignore new marks until the next halo is shown."""
         self._key = None
         self._plot.fade(True)
 
@@ -107,7 +107,7 @@ class MarksView(CardView):
         return (review.r_start, review.r_end) if review else (None, None)
 
     def _valid_marks(self) -> list[float]:
-        """A typed mark that was refused is still a draft, but cannot be drawn."""
+        """The marks that can be drawn. A draft may hold typed values that were refused."""
         return [radius for radius in self._marks() if radius and 0 < radius < inf]
 
     def _click(self, radius: float) -> None:

@@ -14,7 +14,7 @@ function makeTile(onclick, ondblclick) {
   return Object.assign(tile, {parts})
 }
 
-// The numbers that came with a picture are its own, so they win over the list's.
+// A picture's own suspicion and flags describe its shell, so they override the list's.
 function fillTile(tile, shell, picture, {widths, suspect}) {
   const {key, name, epoch, kind, verdict, radius, suspicion, slices, flags, note} = tile.parts
   const score = picture?.suspicion ?? shell.suspicion

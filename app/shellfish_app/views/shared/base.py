@@ -1,4 +1,4 @@
-"""What the views of every screen start from."""
+"""The base class of the views that are shown as cards."""
 
 from typing import Any
 
@@ -24,7 +24,7 @@ class CardView(pn.viewable.Viewer):
         return halo_name(state.engine, state.result.key if state.result else state.key)
 
     def _fit_recipe(self, function: str, **options: Any) -> Recipe | None:
-        """Draw the fit on view with this function of `plots`."""
+        """The recipe that draws the displayed fit with this function of `plots`."""
         state = self._state
         return fit_recipe(state.engine, state.result, str(self._card.name), function, **options)
 

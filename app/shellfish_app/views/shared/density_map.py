@@ -57,9 +57,10 @@ p { padding: 8px; background: var(--mui-palette-background-paper);
 
 
 class DensityMap(pn.viewable.Viewer):
-    """The map. A view draws on `plot`, in R200m, from the callback that it gives to `display`.
+    """The map. A view draws on `plot`, in R200m, in the callback that it passes to `display`.
 
-    The whole plane stays beneath the sharper image of a zoomed window, so a pan shows no gap.
+    The image of the whole plane stays beneath the sharper one of a zoomed window, so that panning
+    shows no gap.
     """
 
     def __init__(self, state: State, name: str) -> None:
@@ -92,11 +93,11 @@ class DensityMap(pn.viewable.Viewer):
 
     @property
     def waiting(self) -> bool:
-        """Whether the plane on view is still an earlier one than was last asked for."""
+        """Whether the image of the requested plane has yet to arrive."""
         return self._wanted.cut != self._shown.cut
 
     def display(self, cut: Cut | None, draw: Callable[[], None]) -> None:
-        """Show a plane, or nothing. `draw` is called together with its image, never before."""
+        """Show a plane, or nothing. `draw` is called once the plane's image is shown."""
         self._draw = draw
         self._want(cut=cut)
         if not self.waiting:
@@ -148,7 +149,7 @@ class DensityMap(pn.viewable.Viewer):
             return
         moved = not np.allclose(astuple(wanted.window), astuple(WHOLE), atol=1e-3)
         whole = replace(wanted, window=WHOLE)
-        # An image made ahead goes out with its fit, and spares the page a second redraw.
+        # Show a prefetched image at once, with its fit, which saves the page a second redraw.
         ready = self._engine.cache.get(whole)
         if ready and not moved and "cut" in changes:
             self._jobs.cancel()

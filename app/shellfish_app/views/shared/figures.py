@@ -30,7 +30,7 @@ plots.save(figure, {file}, metadata={metadata})
 
 @dataclass(frozen=True)
 class ScriptedValue:
-    """An option that is no plain value. A script makes it again with `code`."""
+    """An option that cannot be written as a literal. An exported script rebuilds it with `code`."""
 
     value: Any
     code: str
@@ -38,9 +38,10 @@ class ScriptedValue:
 
 @dataclass(frozen=True)
 class Recipe:
-    """The call `plots.<function>(subject, **options)`. An option is plain or a `ScriptedValue`.
+    """The call `plots.<function>(subject, **options)`, to run now or to write as a script.
 
-    The app has the `subject` at hand. A script runs the `steps`, and then has it as `argument`.
+    Each option is a plain value or a `ScriptedValue`. The app passes `subject` directly. A script
+    instead runs the lines of code in `steps`, and passes the expression `argument`.
     """
 
     engine: Engine
@@ -90,7 +91,7 @@ def figure_exports(recipe: Callable[[], Recipe | None]) -> dict[str, Export]:
 def fit_recipe(
     engine: Engine, result: Result | None, view: str, function: str, **options: Any
 ) -> Recipe | None:
-    """Draw the very fit on view, be it saved, a trial or a preview."""
+    """The recipe that draws exactly the displayed fit, whether saved, a trial or a preview."""
     if result is None or (fit := result.fit) is None:
         return None
     key, steps = result.key, [f"fit = {_fit_code(result.key, fit)}"]
@@ -128,7 +129,7 @@ def _fit_code(key: HaloKey, fit: Fit) -> str:
 
 
 def params_code(values: Mapping[str, Any]) -> str:
-    """Write these parameters, naming eta, r_kernel and what is not at its default."""
+    """Write a `Params(...)` call with eta, r_kernel and any values that are not defaults."""
     words = (f"{name}={literal(value)}" for name, value in notable_values(values).items())
     return f"Params({', '.join(words)})"
 
@@ -140,7 +141,7 @@ def halo_name(engine: Engine, key: HaloKey) -> str:
 
 
 def literal(value: Any) -> str:
-    """Write a value as Python, so that any text in it stays text."""
+    """Write a value as a Python literal, so that a user's text cannot become code."""
     if isinstance(value, ScriptedValue):
         return value.code
     return pformat(_plain(value), width=90, compact=True, sort_dicts=False).replace("\n", "\n    ")
@@ -156,12 +157,12 @@ def _plain(value: Any) -> Any:
 
 
 class _NonFinite(float):
-    """Python prints these as `nan` and `inf`, which it cannot read back."""
+    """A NaN or infinity whose repr is valid Python, unlike the usual `nan` and `inf`."""
 
     def __repr__(self) -> str:
         return f"float('{float(self)}')"
 
 
 def _plots() -> Any:
-    # HoloViews takes a second to import, which the app's start must not spend.
+    # Imported here, since HoloViews would add a second to the app's start.
     return import_module("shellfish_app.plots")

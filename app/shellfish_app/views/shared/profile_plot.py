@@ -31,7 +31,7 @@ _SLOPE_TICKS = {float(n): with_minus(str(n)) for n in range(-20, 9, 4)}
 
 
 def is_drawn(profiles: RadialProfiles, part: str) -> bool:
-    """Whether to draw a curve. A median of one particle or none would pass for a slope of -3."""
+    """Whether to draw a curve. A median of at most one particle per bin fakes a slope of -3."""
     return not (part.startswith("median") and profiles.too_sparse)
 
 

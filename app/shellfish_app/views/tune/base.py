@@ -24,7 +24,7 @@ from shellfish_app.views.shared.figures import (
 from shellfish_core.analysis.quality.sweeps import Studied
 from shellfish_core.analysis.results import OK
 
-# In radians. Level labels would run together in a narrow card.
+# The angle of tick labels, in radians. Horizontal ones would overlap in a narrow card.
 SLANT = 0.8
 _NOTE_STYLE = """
 :host { position: relative; font-size: 12px; line-height: 16px; }
@@ -60,7 +60,7 @@ class StudyView(CardView):
         return [study for study in self._studies if len(study.trials) == study.total]
 
     def _drawn(self) -> list[Study]:
-        """The whole studies, so that every cell has the same halos; or else the first one begun."""
+        """The finished studies, so that all cells use the same halos, or else the first begun."""
         return self._whole() or [study for study in self._studies if study.trials][:1]
 
     def _subject(self) -> str:
@@ -139,5 +139,5 @@ def make_plot(name: str, x_label: str, y_label: str, **options: Any) -> figure:
 
 
 def label_places(axis: Any, values: Sequence[object]) -> None:
-    """Label the places 0, 1, 2… of an axis."""
+    """Label the ticks 0, 1, 2… of an axis with these values."""
     theme.set_ticks(axis, {place: str(value) for place, value in enumerate(values)})

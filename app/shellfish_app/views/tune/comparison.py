@@ -1,4 +1,4 @@
-"""Choose blindly between the settings in force and the present ones."""
+"""A blind comparison of the common settings with those on the sliders."""
 
 from collections.abc import Callable
 from random import Random

@@ -46,7 +46,7 @@ _SCOPE_TIP = "Map this halo, or the median of halos taken evenly from those in t
 
 
 class MapView(StudyView):
-    """The map's card. It covers every eta and r_kernel, so a click only moves its mark."""
+    """The map's card. It spans eta and r_kernel, so a click moves the marker but reruns nothing."""
 
     def __init__(self, state: State, queue: StudyQueue) -> None:
         super().__init__(state, queue)
@@ -195,14 +195,15 @@ class MapView(StudyView):
             x, y = round(event.x), round(event.y)
             if 0 <= x < len(ETAS) and 0 <= y < len(KERNELS):
                 state = self._state
-                # A step along auto's row must not fix the kernel for halos of every size.
+                # A click in auto's row keeps auto, so the kernel is not fixed for halos of every
+                # size.
                 own_row = advice.auto_row(state.engine.halos.count_of(state.key))
                 stays = state.param_values["r_kernel"] == AUTO and y == own_row
                 state.request(eta=float(ETAS[x]), r_kernel=AUTO if stays else KERNELS[y])
 
 
 def row_labels(counts: list[float]) -> list[str]:
-    """Give each row's kernel, and beside it those near it that auto gives to these halos."""
+    """Label each row with its kernel, and with the range of these halos' auto kernels near it."""
     labels = []
     for row, kernel in enumerate(KERNELS):
         near = sorted({auto_kernel(it) for it in counts if advice.auto_row(it) == row})

@@ -1,4 +1,4 @@
-"""The settings in force, and a file of them for the command line."""
+"""The common settings, and their download as a file for the command line."""
 
 from html import escape
 

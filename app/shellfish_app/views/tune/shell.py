@@ -38,7 +38,7 @@ class ShellDisplay(JSComponent):
 
 
 class ShellView(CardView):
-    """Follows the shell on view, saved or a trial, once it has come to rest."""
+    """Shows the current shell, saved or a trial, once its final fit has arrived."""
 
     def __init__(self, state: State) -> None:
         super().__init__(state)

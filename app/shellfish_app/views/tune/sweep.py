@@ -30,7 +30,7 @@ _ONE_LINE = ":host .strip { gap: 2px 6px; font-size: 11px; } :host .key { gap: 3
 
 
 class SweepView(StudyView):
-    """The sweep's card. The values stand evenly along the axis, whatever their steps."""
+    """The sweep's card. Values are spaced evenly along the axis, whatever their steps."""
 
     def __init__(self, state: State, queue: StudyQueue) -> None:
         super().__init__(state, queue)
