@@ -27,7 +27,7 @@ from shellfish_core.workspace.keys import HaloKey
 from shellfish_core.workspace.track_files import load_tracks
 from shellfish_core.workspace.verdicts import Verdicts
 
-# Rows of halos on a sheet, and the shape of a halo's first panel. Other views take a page each.
+# For views drawn on contact sheets: rows of halos per page, and the first panel's aspect ratio.
 _SHEETS = {
     "slice": (4, 1),
     "trajectories": (4, 1),
@@ -36,7 +36,7 @@ _SHEETS = {
     "sightline": (3, 1.5),
     "profiles": (3, 1.5),
 }
-_LONGEST_NAME = 14  # In letters, to share a line of a sheet's title with the suspicion.
+_LONGEST_NAME = 14  # Characters. A longer name gets its own line in a title.
 _RELATIONS = {"radius": "r_sp_ratio", "mass": "m_sp_ratio", "overdensity": "delta_sp"}
 
 
@@ -50,7 +50,7 @@ def parse_plane(text: str) -> PlaneName:
 
 @dataclass
 class Drawing:
-    """One run of the command. `halos` and `population` each write it, and say what they wrote."""
+    """One run of `shellfish plot`. `halos` and `population` write files and return a summary."""
 
     simulation: Simulation
     out: Path
@@ -115,7 +115,7 @@ class Drawing:
             self.report.progress("Drawing pages", number, len(parts))
 
     def write(self, pages: Iterator[Figure], keys: list[HaloKey], metadata: dict[str, Any]) -> str:
-        """Write nothing until it is known that something could be drawn."""
+        """Render all pages, then write them unless no halo was drawn. Returns the file names."""
         if (kind := files.format_of(self.out)) == "pdf":
             contents = [files.to_pdf(pages, metadata)]
         else:
@@ -171,7 +171,7 @@ class Drawing:
         return views[view](title=title)
 
     def _suspicion(self, key: HaloKey) -> float:
-        """A halo with no shell is the most suspect of all."""
+        """A halo's suspicion, for sorting. One with no shell counts as infinitely suspect."""
         row = self._rows[key]
         return inf if row["status"] != OK or isnan(score := float(row["suspicion"])) else score
 
@@ -193,7 +193,7 @@ class Drawing:
         return title + ("\n" + fill(f"Flags: {flags}", 100) if flags else "")
 
     def _said(self, key: HaloKey) -> str:
-        """Tell of a repair, and of the verdict on the shell that is drawn."""
+        """Text for a title: whether the halo was repaired, and the verdict on its shell."""
         settings, workspace = self.simulation.settings, self.simulation.workspace
         params = settings.params_for(key).for_count(float(self._rows[key]["n200m"]))
         verdict = Verdicts(workspace.database).of(key).word_on(params)

@@ -61,7 +61,7 @@ _METAVARS = {int: "N", float: "X", str: "TEXT"}
 
 
 def with_flags(panels: Mapping[Any, str]) -> Callable[[Command], Command]:
-    """Show Typer the options of these classes, which the command receives in its `**flags`."""
+    """Add these classes' option fields to a command's signature, to arrive in its `**flags`."""
 
     def decorate(command: Command) -> Command:
         own = signature(command)
@@ -79,7 +79,7 @@ def with_flags(panels: Mapping[Any, str]) -> Callable[[Command], Command]:
 
 
 def typed(context: Context, flags: Mapping[str, Any]) -> dict[str, Any]:
-    """Keep those flags that were given, as the keywords of `load`."""
+    """Return only the flags that the user typed, named as the keywords of `load`."""
     origins = {name: getattr(context.get_parameter_source(name), "name", "") for name in flags}
     return {name: value for name, value in flags.items() if origins[name] == "COMMANDLINE"}
 
@@ -99,7 +99,7 @@ class PlainGroup(TyperGroup):
 
 
 class WithEpochs(PlainCommand):
-    """Gives --history all the words up to the next flag, as a shell makes of a pattern."""
+    """Lets --history take all words up to the next flag, so that shell wildcards work."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         words: list[str] = []
@@ -115,7 +115,7 @@ def _without_types(params: list[Any]) -> list[Any]:
         if getattr(param, "is_flag", False):
             param.metavar = ""
         elif param.param_type_name == "argument":
-            # Typer has no setting for this column of an argument.
+            # Hide an argument's type in the help. Typer has no setting for that.
             param.display_type_rich = lambda ctx: None
     return params
 

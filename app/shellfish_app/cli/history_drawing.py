@@ -15,7 +15,7 @@ from shellfish_core.workspace.keys import HaloKey
 
 
 def draw_histories(drawing: Drawing, physical: bool, most: int) -> str:
-    """Write a page for each halo that has a history, or one halo's animation, and say so."""
+    """Write a page for each halo with a history, or one halo's animation. Returns a summary."""
     simulation, out = drawing.simulation, drawing.out
     histories, listed = simulation.histories(simulation.keys), set(simulation.keys)
     roots = [_root(links, listed) for links in histories]

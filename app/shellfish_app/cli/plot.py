@@ -85,7 +85,7 @@ def plot(
     check_writable(out)
     plane_name = parse_plane(plane)
     options = typed(context, flags) | {"min_particles": flags["min_particles"]}
-    # A figure that asks the simulation for its results would repeat this command's notes.
+    # Turn progress off, or a figure that reads the results would repeat this command's notes.
     options |= {"history": history, "progress": False}
     simulation = Simulation(source, workspace=workspace, settings=settings, track=track, **options)
     with console_report() as report:

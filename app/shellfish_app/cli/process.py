@@ -1,4 +1,4 @@
-"""Settings that make a command start and end sooner. A library would leave them to its user."""
+"""Process-wide settings that speed up a command's start and exit. The library sets none."""
 
 import atexit
 import gc
@@ -8,19 +8,19 @@ from contextlib import contextmanager
 
 
 def prepare_process() -> None:
-    # Our matrices are tiny, and OpenBLAS's idle threads spin.
+    # Our matrices are tiny, and OpenBLAS's idle threads would waste CPU by busy-waiting.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Python would spend half a second taking the libraries apart.
+    # Skip the garbage collection of imported libraries at exit, which takes half a second.
     atexit.register(gc.freeze)
 
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """Imports leave no garbage, and searching them for it adds half a second to the start."""
+    """Pause garbage collection during imports, where it frees nothing and costs half a second."""
     gc.disable()
     try:
         yield
-        # The libraries never go away, and each later search of them would stall a redraw.
+        # Exempt the imported objects from later collections, which would otherwise stall redraws.
         gc.freeze()
     finally:
         gc.enable()
