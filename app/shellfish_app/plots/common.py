@@ -14,7 +14,7 @@ from shellfish_core.errors import InputError
 from shellfish_core.finder import Fit
 from shellfish_core.interface.arguments import as_numbers
 
-# The app hands over the section that it has already cut.
+# A plane's name, or a `Section` that the app has already computed.
 Plane = PlaneName | Section
 
 RADIUS = "r / R200m"
@@ -23,7 +23,7 @@ SLOPE = "d ln ρ / d ln r"
 SHELL = replace(theme.SHELL, label="Shell", width=2.5)
 KEPT = replace(theme.KEPT, label="Kept")
 REJECTED = replace(theme.REJECTED, label="Rejected")
-# Without colour, only its dashes would tell the loop from the shell.
+# Dashed, so that the loop differs from the shell when printed in black and white.
 LOOP = replace(theme.LOOP, dash=(5, 2))
 # The smallest radius of a failed shell can be negative, which a log axis cannot place.
 NEAR_CENTRE = 1e-3
@@ -74,7 +74,7 @@ def limits(name: str, given: Limits | None, default: Limits, *, log: bool = Fals
 
 
 def about(fit: Fit, **view: Any) -> dict[str, Any]:
-    """What a saved file says of its halo, in the units of the fit."""
+    """The metadata that a saved figure records about its halo, in the units of the fit."""
     halo = fit.halo
     known = {"center": halo.center, "r200m": halo.r200m, "r_sp": fit.r_sp}
     known |= {"redshift": halo.redshift} if np.isfinite(halo.redshift) else {}

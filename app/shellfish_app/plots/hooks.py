@@ -1,4 +1,4 @@
-"""What HoloViews has no option for. It calls a hook with a layer's plot and the layer."""
+"""HoloViews hooks for what it has no option for. Each is called with a plot and its layer."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ from shellfish_app.parts.theme import CASING
 
 
 def typeset_in_bokeh(plot: Any, layer: Any) -> None:
-    """The overlay's `legend_labels` would be lost when a user adds a layer."""
+    """Typeset a layer's legend label. An overlay's `legend_labels` is lost if a user adds to it."""
     for entry in _entries(plot):
         entry.label = value(symbols.unicode(layer.label))
 
@@ -39,7 +39,7 @@ def rasterize(plot: Any, _: Any) -> None:
 
 
 def add_colorbar(label: str, plot: Any, _: Any) -> None:
-    """HoloViews' own bar has a fixed place on the page. This one moves with its panel."""
+    """Add a colour bar that moves with its panel, unlike the fixed one of HoloViews."""
     axes = plot.handles["axis"]
     bar = axes.figure.colorbar(plot.handles["artist"], cax=axes.inset_axes((1.025, 0, 0.04, 1)))
     bar.set_label(label, labelpad=2)
@@ -48,7 +48,7 @@ def add_colorbar(label: str, plot: Any, _: Any) -> None:
 
 
 def unlabel_minor_ticks(axes: Any) -> None:
-    """A log axis would write their labels over the ticks that were asked for."""
+    """Hide minor tick labels, which on a log axis would overlap the requested ticks."""
     for axis in (axes.xaxis, axes.yaxis):
         if isinstance(axis.get_major_locator(), FixedLocator):
             axis.set_minor_formatter(NullFormatter())

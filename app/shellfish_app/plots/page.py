@@ -30,7 +30,7 @@ _STYLE: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 9,
     "axes.titlepad": 4,
-    "axes.titley": 1.0,  # Else each title's place is searched for at every pass.
+    "axes.titley": 1.0,  # Fixed, to skip a slow search at each layout pass.
     "hatch.linewidth": 0.4,
     "axes.labelpad": 2,
     "axes.linewidth": 0.6,
@@ -63,14 +63,14 @@ class _Keys:
 
 @contextmanager
 def paper_style() -> Iterator[None]:
-    """Hold Matplotlib's settings, which all threads share, and put the user's back after."""
+    """Apply our Matplotlib style under a lock, as it is global, and restore the user's after."""
     with _LOCK:
         interactive = mpl.is_interactive()
         try:
             with mpl.style.context(["default", _STYLE]):
                 yield
         finally:
-            # HoloViews turns this off whenever it draws.
+            # HoloViews turns interactive mode off whenever it draws.
             if interactive and not mpl.is_interactive():
                 pyplot.ion()
 
@@ -155,7 +155,7 @@ def _wanted_legend(panel: Figure) -> dict[str, Any]:
 
 
 def _typeset(legend: Any, panel: Figure) -> dict[str, Any]:
-    """Typeset our own labels, even out the marks' sizes, and give each label's sample."""
+    """Typeset our legend labels, equalise marker sizes, and return the handles by label."""
     own = set(panel.traverse(lambda it: it.label, [lambda it: it.group == OWN]))
     handles = {}
     for text, handle in zip(legend.get_texts(), legend.legend_handles, strict=True):
@@ -168,7 +168,7 @@ def _typeset(legend: Any, panel: Figure) -> dict[str, Any]:
 
 
 def _fit_height(page: Page, grid: Any, axes_at: dict[tuple[int, int], Axes], shapes: Any) -> None:
-    """Make the page just so high that each row has its shape. Its width stays exact."""
+    """Set the page's height so that each row has its aspect ratio. The width stays exact."""
     engine: Any = page.get_layout_engine()
     engine.set(w_pad=0.03, h_pad=0.03, wspace=0.02, hspace=0)
     grid.set_height_ratios(shapes.clip(0.01))
@@ -183,7 +183,7 @@ def _fit_height(page: Page, grid: Any, axes_at: dict[tuple[int, int], Axes], sha
         if not last:
             spare = (box.height * height / shapes[row] - box.width * width) * shapes.sum()
             page.set_size_inches(width, height - spare)
-    # "none" would leave a stand-in, for whose sake the page is drawn twice when it is saved.
+    # Not "none", which leaves a placeholder engine that makes saving draw the page twice.
     page.set_layout_engine(None)
     for axes, aspect in aspects.items():
         axes.set_aspect(aspect)

@@ -1,7 +1,7 @@
 """Layers and panels that look alike in Bokeh and in Matplotlib.
 
-Labels are the app's own words, such as "R_sp / R200m", and are typeset here. Titles may hold a
-user's, and are shown as they are. Sizes are in Bokeh's pixels, as those of the inks are.
+Labels are the app's own words, such as "R_sp / R200m", and are typeset here. Titles may contain a
+user's text, so they are shown verbatim. Sizes are in Bokeh's pixels, as in `Ink`.
 """
 
 import json
@@ -35,10 +35,10 @@ Figure = Any  # An element, overlay or layout of HoloViews, which has no type hi
 Limits = tuple[float, float]
 Ticks = Mapping[float, str]
 
-OWN = "Shellfish"  # The group of our elements, which tells them from a user's.
+OWN = "Shellfish"  # The HoloViews group of our elements, as distinct from a user's.
 ABOUT, LEGEND = "about", "legend"
 BLACK = "#1a1a1a"
-_POINTS = 0.5  # On paper, for each pixel on a screen.
+_POINTS = 0.5  # Matplotlib points per screen pixel.
 _FRAME_PIXELS = 320
 # More marks than this would make a vector file large and slow, so they are drawn as an image.
 _MOST_VECTOR_MARKS = 8000
@@ -91,7 +91,7 @@ def points(
     """Marks in the ink's shape: circle, ring, x, diamond, square or triangle."""
     hollow = hollow or ink.marker == "ring"
     stroke = max(size / 6, 1) if hollow or ink.marker == "x" else 0
-    # Bokeh would list a layer that has no marks, with no sample beside it.
+    # Leave an empty layer out of the legend, where Bokeh would show its label with no marker.
     both = {"alpha": alpha, "show_legend": legend and bool(np.isfinite(_floats(x) + y).any())}
     hooks: list[Any] = [partial(case, stroke * _POINTS + 0.7)] if cased else []
     hooks += [rasterize] * (np.size(x) > _MOST_VECTOR_MARKS)
@@ -185,7 +185,7 @@ def image(
         element,
         bokeh=both
         | {"cmap": list(palette), "colorbar": colorbar, "clabel": symbols.unicode(label)}
-        # Bokeh clips the exponents of a narrow bar. Its "%g" does not round, as linear steps need.
+        # "%g" avoids exponents, which a narrow bar clips. It does not round, so is for log only.
         | {"tools": ["hover"], "colorbar_opts": dict(_BOKEH_BAR)}
         | ({"cformatter": "%g"} if log else {}),
         mpl=both | {"cmap": ListedColormap(list(palette)), "hooks": hooks},
@@ -230,9 +230,9 @@ def panel(
     bokeh |= {"legend_position": "bottom", "legend_cols": 2}
     mpl = both | _words(_tex, x_label, y_label, xticks, yticks)
     mpl |= {"title": literal(title), "show_frame": True, "aspect": aspect}
-    mpl |= {"apply_ticks": False}  # The overlay does, and it is slow.
+    mpl |= {"apply_ticks": False}  # The overlay applies them, and twice is slow.
     mpl |= {"data_aspect": 1} if equal else {}
-    # An overlay forgets its options when a user adds to it, but takes those of its first layer.
+    # Options go on an invisible first layer: an overlay loses its own when a user adds to it.
     notes = {ABOUT: dict(about or {}), LEGEND: _legend_options(legend, legend_columns)}
     notes_text = {name: json.dumps(it, default=plain) for name, it in notes.items()}
     x_name, y_name = (
@@ -255,7 +255,7 @@ def panel(
 
 
 def sheet(panels: Iterable[Figure], columns: int, title: str = "") -> Figure:
-    """Lay panels out in rows. Saved, one column is a journal's column wide, and more a page."""
+    """Lay panels out in rows. Saved, one column is a journal column wide, and several a page."""
     return styled(
         hv.Layout(list(panels)).cols(columns),
         bokeh={"title": _braced(title), "shared_axes": False},
@@ -264,13 +264,13 @@ def sheet(panels: Iterable[Figure], columns: int, title: str = "") -> Figure:
 
 
 def notes_of(figure: Figure, kind: str) -> list[dict[str, Any]]:
-    """Give what each panel has noted under `ABOUT` or `LEGEND`."""
+    """Return the metadata that each panel stores under `ABOUT` or `LEGEND`."""
     notes = figure.traverse(lambda it: {d.name: v for d, v in it.cdims.items()}, [hv.Scatter])
     return [json.loads(it[kind]) for it in notes if kind in it]
 
 
 def placed(legend: Mapping[str, Any]) -> dict[str, Any]:
-    """Put a legend that belongs below the page under its own panel, where there is no page."""
+    """Turn the location "below" into Matplotlib options that put a legend under its own panel."""
     under = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 3.6}
     return dict(legend) | (under if legend["loc"] == "below" else {})
 
@@ -281,23 +281,23 @@ def literal(title: str) -> str:
 
 
 def plain(value: Any) -> Any:
-    """Turn what JSON does not know into what it does."""
+    """Convert a value that `json.dumps` cannot serialise, as its `default` argument."""
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
 
 
 def _tex(label: str) -> str:
-    """In an axis' label, a letter that stands alone is a variable too."""
+    """Typeset an axis label as TeX, treating single letters as variables too."""
     return _VARIABLE.sub(lambda it: f"${it[0]}$", symbols.tex(label))
 
 
 def _within(limits: Limits | None, layers: list[Figure], axis: int) -> float:
-    """A place on an axis for the first layer's one unseen point. With none, log axes fail."""
+    """A coordinate inside the axis, for the first layer's invisible point. Log axes need one."""
     ends = limits or [layer.range(axis)[1] for layer in layers]
     return next((float(end) for end in ends if end is not None and np.isfinite(end)), 1.0)
 
 
 def _braced(title: str) -> str:
-    """HoloViews would read braces as the fields of a template."""
+    """Escape braces, which HoloViews would read as format fields."""
     return title.replace("{", "{{").replace("}", "}}")
 
 
