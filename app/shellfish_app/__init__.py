@@ -11,7 +11,7 @@ __all__ = ["explore", "plots"]
 
 
 def __getattr__(name: str) -> Any:
-    # Both import Panel, which takes seconds that `shellfish --help` should not spend.
+    # Import these lazily: both need Panel, which would add seconds to `shellfish --help`.
     if name == "plots":
         return import_module("shellfish_app.plots")
     if name != "explore":

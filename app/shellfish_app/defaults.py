@@ -1,4 +1,4 @@
 """Defaults that the command line shows without importing the engine."""
 
-# Over ten times what the exact fit of ten million particles takes on one thread.
+# The time limit of one fit: over ten times an exact fit of 10 million particles on one thread.
 FIT_SECONDS = 600.0

@@ -13,7 +13,7 @@ from shellfish_core.params import PAPER_KERNEL, PAPER_PARTICLES, Params
 
 # Smoothing turns the central cusp into a ball, with a steep rim up to this far beyond r_kernel.
 _RIM_WIDTH = 0.25
-# With a larger share of the candidates on that rim, the filter takes it for the halo's edge.
+# If over this fraction of candidates lies on that rim, the filter mistakes it for the halo's edge.
 _TRAPPED_SHARE = 0.15
 # Rays are smoothed in batches of this size, which fit in the processor's cache.
 _RAYS_AT_ONCE = 256
@@ -55,7 +55,7 @@ def find_candidates(
 def beyond_core(
     candidates: Candidates, profiles: Profiles, params: Params, n200m: int, workers: Workers
 ) -> Candidates:
-    """Search again outside a small halo's smeared core, if its rim holds many candidates."""
+    """Repeat the search outside a small halo's smoothed core, if its rim traps many candidates."""
     rim = params.kernel + _RIM_WIDTH
     smeared = n200m < PAPER_PARTICLES and params.kernel > max(params.r_min, PAPER_KERNEL)
     if smeared and rim < 1 and np.mean(candidates.radii < rim) > _TRAPPED_SHARE:
@@ -77,7 +77,7 @@ def _search(samples: Floats, smoothing: Smoothing, first: int) -> tuple[Ints, Fl
 
 @vector_kernel
 def steepest_bins(values: Floats, slopes: Floats, first: int) -> tuple[Ints, Floats]:
-    """Find each column's deepest negative dip in slope where the density is at a new low."""
+    """For each ray, find the steepest local minimum of slope where density is at a new low."""
     n_bins, n_los = values.shape
     bins, depths, lowest = np.full(n_los, -1, np.int32), np.full(n_los, -_FLAT), values[0].copy()
     for k in range(1, n_bins - 1):

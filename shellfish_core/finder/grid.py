@@ -21,7 +21,7 @@ _SIZES = (160, 240)
 # A wide kernel gets a coarser mesh, so it spans as many cells as the paper's kernel does on 160³.
 _COARSE_SIZES, _CELLS_PER_WIDE_KERNEL = (48, 54, 64, 72, 80, 90, 96, 108, 120, 128), 4.7
 _CELLS_PER_KERNEL = 3.4
-# Depositing and sampling alone blur a particle over this radius, in cells.
+# Depositing and sampling on the mesh already blur a particle over this radius, in cells.
 _BLUR_CELLS = 1.5
 _MARGIN_STEP = 0.4
 _SLAB_CELLS = 8 * 160**2
@@ -41,7 +41,7 @@ class Mesh(NamedTuple):
 
     @property
     def slabs(self) -> list[slice]:
-        """Runs of layers that fit the processor's cache."""
+        """Slices of the mesh's first axis that each fit in the processor's cache."""
         return chunks(self.size, _SLAB_CELLS // self.size**2)
 
     @property
@@ -52,7 +52,7 @@ class Mesh(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """Fourier transform of the particles on a mesh, which many kernels can share."""
+    """The Fourier transform of the particles on a mesh, reusable for any kernel radius."""
 
     mesh: Mesh
     modes: NDArray[Any]
@@ -173,8 +173,7 @@ def _deposit(
 ) -> None:
     """Share each particle among its eight cells, writing only to `field[low:high]`."""
     per_cell, middle, last = f32(1 / cell), f32(len(field) // 2), f32(len(field) - 1)
-    # Zero by writing: adding to fresh `np.zeros` pages would fault twice and stall the other
-    # thread.
+    # Zero here: adding to fresh `np.zeros` pages would fault twice and stall the other thread.
     field[low:high] = 0
     chosen, total = np.empty(_BLOCK + 1, np.int64), len(coordinates) // 3
     for start in range(0, total, _BLOCK):
@@ -219,8 +218,7 @@ def _sample(field: Floats, directions: Floats, steps: Floats, density: Floats) -
             x, y, z = middle + steps[n] * ex, middle + steps[n] * ey, middle + steps[n] * ez
             i, j, k = np.floor(x), np.floor(y), np.floor(z)
             dx[n], dy[n], dz[n] = x - i, y - j, z - k
-            # float32 is exact below 256³ cells.
-            corners[n] = np.int32((i * f32(size) + j) * f32(row) + k)
+            corners[n] = np.int32((i * f32(size) + j) * f32(row) + k)  # Exact below 256³ cells.
         for n in range(count):
             at = u64(corners[n])
             fetched[0, n], fetched[1, n] = words[at], words[at + row]

@@ -1,4 +1,4 @@
-"""Where the particles crowd: a halo's own peak, and its largest neighbour. Lengths are in R200m."""
+"""Density peaks: a halo's own, and its largest neighbour's. Lengths are in R200m."""
 
 from functools import cache
 
@@ -18,7 +18,7 @@ _REFINEMENTS, _CORE_RADIUS = 5, 0.15
 
 @per_halo
 def densest_point(halo: Halo) -> Floats:
-    """Start at the fullest small cube near the centre, and move to its centre of mass."""
+    """Find the density peak: start at the densest small cube, and iterate on centre of mass."""
     masses, places = core_masses(halo, OWN)
     point = places[masses.argmax()]
     near = halo.with_rows(np.flatnonzero((abs(halo.offsets - point) < 2 * _CORE_RADIUS).all(1)))

@@ -18,7 +18,11 @@ class TotalErrors(NamedTuple):
 
 
 def total_errors(fit: Fit) -> TotalErrors:
-    """Add the noise from the particles, in quadrature, to the bootstrap errors over planes."""
+    """Add the noise from the particles, in quadrature, to the bootstrap errors over planes.
+
+    The particles' noise is estimated by fitting two halves of them. The halves' R_sp can agree by
+    chance, so the estimate also uses how far their shells lie apart, direction by direction.
+    """
     if not fit.unit_shell.volume > 0:
         return TotalErrors(nan, nan)
     noise = particle_noise(fit)

@@ -28,7 +28,7 @@ from shellfish_core.params import Params
 # of edges, in the high bits, and the sum of their positions, in the low bits.
 _FRACTION_BITS = 16
 _COUNT_BITS = 45
-_BATCH = 2**15  # Circles traced together: few enough for the cache and for the tally's bits.
+_BATCH = 2**15  # Circles per batch, limited by the cache and by the tally's bits.
 _BLOCK = 2**11
 _LANES = 16
 # Successive edges often share a bin. Spreading them over copies of the tally avoids CPU stalls.
@@ -219,7 +219,7 @@ def _cross(circles: Floats, runs: Ints, cos: f32, sin: f32, exits: Floats, entri
     written = 0
     for run in range(len(runs)):
         begin, length = runs[run, 0], runs[run, 1]
-        # Running past the end avoids a scalar remainder. The next run overwrites the excess.
+        # Round up to whole vectors to avoid a scalar tail loop. The next run overwrites the excess.
         for i in range((length + _LANES - 1) & -_LANES):
             at, slot = u64(begin + i), u64(written + i)
             b = circles[0, at] * cos + circles[1, at] * sin

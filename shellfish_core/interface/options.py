@@ -34,7 +34,7 @@ def flag(name: str) -> str:
 
 
 def as_path(value: object, name: str) -> Path:
-    """Expand a leading `~` as a shell does: one that names no user is part of the file's name."""
+    """Convert to a path, expanding `~` as a shell does: a `~name` that is no user is left alone."""
     if not isinstance(value, str | PathLike):
         raise InputError(f"{name} must be a path, not of type {type(value).__name__}.")
     try:

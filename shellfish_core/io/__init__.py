@@ -1,1 +1,1 @@
-"""Snapshots and catalogs in, tables out. Units become comoving Mpc/h and Msun/h here."""
+"""Reading snapshots and catalogs, in comoving Mpc/h and Msun/h, and writing tables."""

@@ -13,7 +13,7 @@ from shellfish_core.io.atomic import replacing
 
 @contextmanager
 def writing(target: Path | IO[bytes]) -> Iterator[tuple[h5py.File, Callable[[], None]]]:
-    """Give a file that will replace `target`, and a check that raises once a write has failed."""
+    """Yield an HDF5 file to replace `target`, and a function that raises if a write failed."""
     if not isinstance(target, Path):
         with h5py.File(target, "w", track_order=True) as file:
             yield file, lambda: None

@@ -90,7 +90,10 @@ def _header(labels: Iterable[str]) -> str:
 
 
 def _text(header: str, rows: Sequence[Cells], columns: list[str]) -> str:
-    """Format the fitted rows only, since the original layouts cannot express a failure."""
+    """Format the fitted rows only, since the original layouts cannot express a failure.
+
+    Their snapshots are numbered from 0, the earliest first.
+    """
     epochs = [
         round(redshift, 4) if (redshift := _value(row, "redshift")) > -1 else 0 for row in rows
     ]

@@ -36,7 +36,7 @@ class ConsoleReport(Report):
         if self._quiet:
             return
         if self._in_notebook:
-            # Rich's own bars would need ipywidgets.
+            # Draw an HTML bar, because Rich's own bars would need ipywidgets.
             ipython = import_module("IPython.display")
             bar = f'<progress value="{done}" max="{total}"></progress>'
             line = ipython.HTML(f"{stage} {bar} {done:,} of {total:,}")

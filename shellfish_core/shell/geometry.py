@@ -37,7 +37,7 @@ def quadrature() -> Quadrature:
 def _terms(order: int) -> tuple[Floats, Floats]:
     """Give the terms at the quadrature's directions, and their slopes along its tangents."""
     directions, _, tangents = quadrature()
-    # A tiny imaginary step differentiates a polynomial exactly.
+    # Complex-step differentiation, which is exact to rounding for a polynomial.
     step = 1e-20
     stepped = np.array([design_matrix(directions + 1j * step * way, order) for way in tangents])
     return stepped[0].real.copy(), stepped.imag / step

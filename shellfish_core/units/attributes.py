@@ -8,7 +8,7 @@ import numpy as np
 
 from shellfish_core.units.text import MPC_IN_CM, MSUN_IN_G, snap_to_decade
 
-# Attributes, header cards or metadata, by their names in lower case and without punctuation.
+# Attributes, header cards or metadata, keyed by name in lower case without punctuation.
 Facts = Mapping[str, object]
 
 # As SWIFT and SOAP, GADGET-4 and AREPO, and EAGLE name them.

@@ -14,7 +14,7 @@ _KINDS = {
     "pure number": ((0, 0, 0), 1.0),
 }
 _SYMBOLS = {"(length)": "m", "(mass)": "kg", "(time)": "s", "littleh": "h"}
-# The libraries differ in the last digits of the Mpc and Msun.
+# Relative tolerance, since the libraries differ in the last digits of the Mpc and Msun.
 _ROUNDING = 1e-5
 
 
@@ -60,7 +60,7 @@ class Unit:
             if power and not value > 0:
                 raise InputError(f"{start} without {needed}. Convert it yourself first.")
             factor *= value**power
-        # Mpc/h is comoving by custom, but a plain Mpc is as often physical.
+        # Mpc/h is comoving by convention, but a plain Mpc could equally be physical.
         if self.a_power is None and wanted and self.h_power != target.h_power and not is_today:
             why = "the redshift is unknown" if isnan(known.a) else f"a = {known.a:.4g}"
             raise InputError(
@@ -108,7 +108,7 @@ def unit_of(name: str, value: Any, kind: str) -> Unit | None:
 
 
 def _pynbody(unit: Any, value: Any) -> tuple[Unit, dict[str, float]]:
-    """Read a pynbody unit, which is physical without `a`. An array may know its h and a."""
+    """Parse a pynbody unit, which is physical unless it has `a`. Arrays may supply h and a."""
     parts = unit.irrep()
     context = value.conversion_context() if hasattr(value, "conversion_context") else {}
     known = {symbol: float(context.get(symbol, nan)) for symbol in "ha"}

@@ -76,7 +76,7 @@ def in_unit(name: str, value: Any, kind: str, unit: Unit, h: float = nan, a: flo
 
 
 def dimensionless(name: str, value: Any) -> Any:
-    """Refuse a value that has a dimension, and give any other as plain numbers."""
+    """Return a dimensionless value as plain numbers, and raise if it has a dimension."""
     plain = in_unit(name, value, "pure number", ONE)
     if plain is value and not any(map(is_unit, (getattr(value, n, 0) for n in ("unit", "units")))):
         return value
@@ -104,7 +104,7 @@ def warn_of_bare(name: str, other: str, unit: Unit) -> None:
 
 
 def plain_options(options: Mapping[str, Any]) -> dict[str, Any]:
-    """Give the keywords of `load` in the units of its flags."""
+    """Convert the keywords of `load` to plain values, in the units that the flags use."""
     sized = {name for _, names in _KEYWORDS.values() for name in names}
     plain = {
         name: _unit_text(name, value) if name.endswith("_unit") else dimensionless(name, value)
@@ -122,7 +122,7 @@ def plain_options(options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _unit_text(name: str, value: Any) -> Any:
-    """Write a library's unit as the readers' flags do."""
+    """Write a unit object of another library as the text that the unit flags accept."""
     kind = "mass" if "mass" in name else "length"
     size, unit = stripped(name, value, kind)
     if unit is None:
@@ -153,7 +153,7 @@ def _is_plain(items: Sequence[Any]) -> bool:
 
 
 def _needs_unit(value: Any) -> bool:
-    """Whether a value is set and not zero, which is the same in every unit."""
+    """Whether a value is set and nonzero. Zero is the same in every unit, so needs none."""
     with suppress(TypeError, ValueError):
         return value is not None and bool(np.any(value))
     return True

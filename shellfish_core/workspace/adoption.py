@@ -117,7 +117,7 @@ def _put_aside(
 
 
 def opening_key(workspace: Workspace) -> HaloKey | None:
-    """The halo that an adopted folder asks to have shown first."""
+    """The halo that the app should show first, if an adopted folder names one."""
     with workspace.database.reading() as connection:
         rows = connection.execute("SELECT DISTINCT folder FROM snapshots WHERE folder NOT NULL")
         folders = [CutoutFolder(Path(row["folder"])) for row in rows]

@@ -1,4 +1,4 @@
-"""Freeing what can be made again. Nothing here touches a verdict, a note or a setting."""
+"""Deleting what can be recomputed. Nothing here touches a verdict, a note or a setting."""
 
 import shutil
 from collections.abc import Iterator

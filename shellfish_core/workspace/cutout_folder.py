@@ -46,7 +46,7 @@ class CutoutFolder:
         return CutoutFolder(self.root / "history")
 
     def links(self) -> list[tuple[str, Link]]:
-        """The links of those histories, each with the snapshot that its halo is listed in."""
+        """The links of those histories, each paired with the name of its root halo's snapshot."""
         path = self.epochs.root / "links.json"
         if not path.is_file():
             return []

@@ -1,4 +1,4 @@
-"""The halos' other epochs. Each is stored as a halo with the same ID, in an unlisted snapshot."""
+"""Histories. A halo's other epochs are stored under its own ID, each in an unlisted snapshot."""
 
 import sqlite3
 from collections import defaultdict
@@ -42,7 +42,11 @@ class Link(NamedTuple):
 
 @dataclass(frozen=True)
 class Histories:
-    """A *root* is a listed halo that was followed. Its history is its links, earliest first."""
+    """The stored histories.
+
+    A *root* is a listed halo that was followed to other epochs. Its history is a list of links, one
+    for each epoch, earliest first.
+    """
 
     database: Database
 

@@ -96,7 +96,8 @@ def as_json(value: object) -> str:
 class ImportLog:
     """The table of imported snapshots.
 
-    Each state of a source's files is a snapshot with its own name, and only one state is current.
+    Each version of a source's files is stored as a snapshot with its own name. Only one version of
+    a source is current.
     """
 
     database: Database
@@ -114,7 +115,7 @@ class ImportLog:
         return next(iter(self.origins(current=True).values()), None)
 
     def create(self, label: str, avoid: Iterable[str] = ()) -> str:
-        """Add a snapshot that is not listed yet, under a free name made from `label`."""
+        """Add an unlisted snapshot, and return its name: `label`, made unique."""
         with self.database.writing() as connection:
             return add_snapshot(connection, label, avoid)
 
@@ -197,7 +198,7 @@ class ImportLog:
 def read_origins(
     connection: sqlite3.Connection, current: bool = False, epochs: bool = False
 ) -> dict[str, Origin]:
-    """Do as `ImportLog.origins`, in a database of any version."""
+    """Like `ImportLog.origins`, but for a database of any schema version."""
     query = "SELECT * FROM snapshots WHERE files NOT NULL AND current >= ? ORDER BY rowid DESC"
     rows = [dict(row) for row in connection.execute(query, (current,))]
     return {

@@ -71,7 +71,7 @@ def merge_two_reviewers(
 
 
 def _base_and_latest(ours: list[Edit], theirs: list[Edit]) -> tuple[Edit, Edit, Edit]:
-    """The last state that both sides have seen, and each side's current one."""
+    """Return the latest state common to both sides, then our and their current states."""
     common = set(ours) & set(theirs)
     base = theirs[-1] if theirs[-1] in common else max(common, key=_saved, default=Edit())
     return base, ours[-1] if ours else Edit(), theirs[-1]
@@ -93,7 +93,7 @@ def _fields_of(edit: Edit, topic: tuple[str, ...]) -> tuple[Any, ...]:
 
 
 def _join_notes(first: str, second: str) -> str:
-    """Put two notes one below the other, unless one holds the other already."""
+    """Join two notes on separate lines, unless one already contains the other."""
     if f"\n{second}\n" in f"\n{first}\n" or not second:
         return first
     return second if f"\n{first}\n" in f"\n{second}\n" or not first else f"{first}\n{second}"

@@ -1,4 +1,4 @@
-"""The catalog's halos around each cut-out, kept so that the catalog is not needed again."""
+"""The catalog's halos around each cut-out, stored so that the catalog need not be read again."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -87,7 +87,7 @@ class Neighbours:
 
 
 class Neighbourhoods:
-    """One snapshot's halos: those that were cut out, and the catalog's rows stored beside them."""
+    """Finds neighbours in one snapshot, among its cut-out halos and the stored catalog rows."""
 
     def __init__(self, database: Database, snapshot: str, box_size: float | None) -> None:
         self._database, self._snapshot, self._box_size = database, snapshot, box_size

@@ -1,4 +1,4 @@
-"""A halo's particles in packs: which runs they are, and the numbers that go with them."""
+"""A cut-out that is stored in pack files: its runs of particles, and the halo's other values."""
 
 import json
 from collections.abc import Iterable, Iterator
@@ -24,7 +24,7 @@ from shellfish_core.workspace.packs import (
 
 
 class HaloNumbers(NamedTuple):
-    """All of a `Halo` but its particles."""
+    """A `Halo`'s fields, other than its particle arrays and its cosmology."""
 
     center: list[float]
     r200m: float
@@ -43,7 +43,7 @@ class HaloNumbers(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PackedCutout:
-    """Enough to read one halo, in any process that sees `folder`."""
+    """Everything needed to read one halo, in any process that can see `folder`."""
 
     folder: Path
     runs: Runs

@@ -28,7 +28,7 @@ COLUMNS = {
     "velocities": np.dtype(("<f4", 3)),
     "particle_ids": np.dtype("<i8"),
 }
-# A column's start is -1 if it is absent. `mass` stands in for masses that are all equal.
+# A column's start is -1 if it is absent. If all masses are equal, `mass` replaces their column.
 RUN = np.dtype(
     [
         ("halo", "<i8"),
@@ -120,7 +120,7 @@ def read_column(folder: Path, runs: Runs, name: str) -> NDArray[Any] | None:
     order = np.lexsort((runs["starts"][:, place], runs["pack"]))
     packs, starts, sizes = runs["pack"][order], runs["starts"][order, place], counts[order]
     values, firsts = np.empty(counts.sum(), dtype), np.append(0, np.cumsum(sizes))
-    # Runs that touch in a file are read as one.
+    # Runs that are adjacent in a file are read in one call.
     apart = np.ones(len(runs), bool)
     apart[1:] = (np.diff(packs) != 0) | (np.diff(starts) != sizes[:-1] * dtype.itemsize)
     for first, last in pairwise([*np.flatnonzero(apart).tolist(), len(runs)]):

@@ -68,7 +68,7 @@ class StoredCutouts:
         connection.executemany("INSERT OR REPLACE INTO cutouts VALUES (?, ?, ?, ?, ?, ?)", rows())
 
     def forget(self, keys: Iterable[HaloKey]) -> None:
-        """Have the next import cut these halos out again. Adopted folders are left as they are."""
+        """Mark these cut-outs as missing, so the next import remakes them. Skips adopted ones."""
         names = [key.stored for key in keys]
         with self.database.writing() as connection:
             connection.executemany("DELETE FROM cutouts WHERE snapshot = ? AND id = ?", names)
@@ -95,7 +95,7 @@ class StoredCutouts:
         return False
 
     def files(self, snapshot: str) -> tuple[dict[Path, int], set[int]]:
-        """The bytes in use in each file of a snapshot, and the halos whose files are all there."""
+        """Return the bytes in use in each file, and the IDs of the halos whose files are whole."""
         query = (
             "SELECT id, size, folder, numbers, runs, checksum FROM halos "
             "LEFT JOIN cutouts USING (snapshot, id) WHERE snapshot = ? AND size"
@@ -125,7 +125,7 @@ class StoredCutouts:
         return used, present
 
     def remove_unused(self, snapshot: str) -> None:
-        """Delete the files that no halo needs, but for those of an unfinished extraction."""
+        """Delete the files that no halo needs, except those of an unfinished extraction."""
         used, _ = self.files(snapshot)
         for path in sorted((self.root / snapshot).rglob("*"), reverse=True):
             place = path.relative_to(self.root / snapshot).as_posix()

@@ -90,9 +90,10 @@ def join_twins(workspace: Workspace) -> int:
 
 
 def merge(workspace: Workspace, other: Workspace, same_person: bool = False) -> MergeCounts:
-    """Bring in the work of another workspace, which is only read.
+    """Merge in the reviews of another workspace, which is not changed.
 
-    A second reviewer's work on halos that are not here yet is kept until they are.
+    Another reviewer's work on halos that are not in this workspace is kept, and applies once they
+    are imported.
     """
     with other.database.reading() as connection:
         offered = edits.all_edits(connection)

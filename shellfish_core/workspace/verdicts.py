@@ -1,4 +1,4 @@
-"""What people have said of the shells: verdicts, notes and marked steepening ranges.
+"""Reviews of shells: verdicts, notes and marked steepening ranges.
 
 Each write is one transaction that changes only its own fields, so reviewers may work at once.
 """
@@ -71,7 +71,7 @@ class Review:
 
 
 class Change(NamedTuple):
-    """What one write did to a halo, which is enough to undo it."""
+    """A halo's review before and after one write, which is enough to undo that write."""
 
     key: HaloKey
     before: Edit
@@ -124,7 +124,7 @@ class Verdicts:
         )
 
     def undo(self, done: Change) -> Change | None:
-        """Put back what a write changed, unless someone has changed that since."""
+        """Undo a write, or return None if someone has changed the same fields since."""
         pairs = zip(Edit._fields[1:], done.before[1:], done.after[1:], strict=True)
         changed = {name: (before, after) for name, before, after in pairs if before != after}
         names = {*changed, "verdict", "judged"} if changed.keys() & _JUDGEMENT else set(changed)

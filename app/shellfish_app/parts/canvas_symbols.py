@@ -6,7 +6,7 @@ from shellfish_app.parts.scripts import script
 
 
 class CanvasSymbols(JSComponent):
-    """An invisible component, whose script runs before any plot is drawn."""
+    """An invisible component that patches Bokeh's canvas text before any plot is drawn."""
 
     _esm = f"""{script("compat/subscripts.js")}
     drawSubscripts(splitSymbols)

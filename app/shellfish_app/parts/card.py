@@ -168,7 +168,7 @@ def _as_file(name: str, made: Content | Draft) -> tuple[str, bytes, str]:
 
 
 def blank_card(name: str) -> pn.Spacer:
-    """Hold the place of a card that is still to be built."""
+    """A placeholder for a card that has not been built yet."""
     return pn.Spacer(sizing_mode="stretch_both", margin=0, styles=_STYLE | {"grid-area": name})
 
 

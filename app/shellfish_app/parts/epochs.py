@@ -23,7 +23,7 @@ SHAPES = {
     "ellipticity": Ink("E_sp", theme.LOOP.color),
     "asphericity": Ink("A_sp", theme.FLOOR.color, dash=(5, 3)),
 }
-# A doubtful link is a line through every panel, since all of its numbers are in doubt.
+# A flagged link is drawn as a line through every panel, since all its values are in doubt.
 LINKS = {
     name: Ink(HISTORY_FLAGS[name].label, color, 1.25, dash)
     for name, color, dash in [

@@ -61,7 +61,7 @@ class Readout(LiveComponent):
 
 
 class Note(Readout):
-    """A few lines of plain text, which never change the layout. Hovering shows all of it."""
+    """Plain text of fixed height, so the layout never changes. Hovering shows all of it."""
 
     def __init__(self, lines: int = 1) -> None:
         style = _NOTE_STYLE.replace("LINES", str(lines))

@@ -130,7 +130,7 @@ class Stage {
       for (let i = 0; clickable && i < points.length; i += 3) {
         const point = points.subarray(i, i + 3), [x, y, depth] = project(point)
         const miss = Math.hypot(frame.x + x - clientX, frame.y + y - clientY)
-        // Of two dots under the pointer, the one in front is meant.
+        // Of two dots under the pointer, prefer the one in front.
         const cost = miss - 2 * depth
         if (miss < CLICK_PIXELS && cost < lowest) [best, lowest] = [point, cost]
       }

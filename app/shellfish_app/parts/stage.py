@@ -81,7 +81,7 @@ def _pack(values: ArrayLike, kind: str) -> bytes:
 
 
 class Stage(LiveComponent):
-    """Shows named layers, and sends only those parts of them that the browser lacks.
+    """Shows named layers, sending only the parts that the browser does not yet have.
 
     The library loads once `wanted` is set, and then `on_ready` is called. `on_click` is given
     the position of a clicked dot. The element's `data-frames` counts finished draws.
@@ -101,7 +101,7 @@ class Stage(LiveComponent):
         self._sent: dict[str, Layer] = {}
 
     def draw(self, layers: Mapping[str, Layer]) -> None:
-        """Draw these layers and no others. Translucent ones go last, the outermost at the end."""
+        """Draw exactly these layers, in order. Put translucent ones last, innermost first."""
         changes = {}
         for name, layer in layers.items():
             known = self._sent.get(name, {})

@@ -83,7 +83,7 @@ def power_of_ten(exponent: int) -> str:
 
 
 def unicode(text: str) -> str:
-    """Typeset for a native menu, which takes no markup. Unicode lacks some subscripts."""
+    """Typeset with Unicode subscripts where they exist, for native menus, which take no HTML."""
     return "".join(base + _lowered(sub) for base, sub in split(text))
 
 

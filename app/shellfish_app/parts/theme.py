@@ -79,7 +79,7 @@ DENSITY_RANGE = (0.5, 5000.0)
 # The options of `make_figure` for a plot that cannot be zoomed or moved.
 NO_TOOLS = {"tools": "", "active_scroll": None, "toolbar_location": None}
 
-# Bokeh would lay a white band across the whole plot, not just under the buttons.
+# Give only the buttons a background. Bokeh's own covers the plot's whole width in white.
 _TOOLBAR_STYLE = """
 :host(.bk-inner) { background: none; }
 .bk-OnOffButton, .bk-ClickButton { background: white; border-radius: 4px; }

@@ -82,7 +82,7 @@ def about(fit: Fit, **view: Any) -> dict[str, Any]:
 
 
 def rule(radius: float, span: Limits, ink: theme.Ink, label: str | None = None) -> Figure:
-    """A vertical line. Unlike those of HoloViews, it has a place in the legend."""
+    """A vertical line that appears in the legend, which HoloViews' own `VLine` does not."""
     return line([max(radius, NEAR_CENTRE)] * 2, span, ink, label)
 
 

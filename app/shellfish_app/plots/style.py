@@ -43,7 +43,7 @@ _FRAME_PIXELS = 320
 # More marks than this would make a vector file large and slow, so they are drawn as an image.
 _MOST_VECTOR_MARKS = 8000
 _VARIABLE = re.compile(r"(?<!\S)[a-zρ](?= /|$| ln)|(?<=\$/)h\b|^[RMxyz](?= \[)")
-_BOKEH_BAR = {"width": 10, "title_standoff": 8}  # HoloViews writes into it, so give it a copy.
+_BOKEH_BAR = {"width": 10, "title_standoff": 8}  # HoloViews mutates this, so pass a copy.
 _ROOM = {"vspace": 0.6, "hspace": 0.6}  # For the legends, where HoloViews lays out the page.
 _MARKERS = {"x": "x", "diamond": "D", "square": "s", "triangle": "^"}
 

@@ -61,7 +61,7 @@ class Decisions(param.Parameterized):
         self.change(key, what, write, done)
 
     def keep(self, shown: Shown) -> None:
-        """Make a shell the halo's saved one, with no verdict."""
+        """Save a shell's settings for its halo, without giving a verdict."""
         self.change(shown.key, "the settings", lambda it: it.keep(shown.key, self._own(shown)))
 
     def use_for_all(self, params: Params) -> None:
@@ -116,7 +116,7 @@ class Decisions(param.Parameterized):
         self._outbox.add(what, work, finish)
 
     def _used(self, key: HaloKey, params: Params) -> Params:
-        """Turn `auto` into this halo's kernel."""
+        """Resolve an `auto` kernel to the value that this halo uses."""
         return params.for_count(self._engine.halos.count_of(key))
 
     def _own(self, shown: Shown) -> Params | None:

@@ -14,7 +14,7 @@ from shellfish_core.workspace.keys import HaloKey
 
 RANGED = ("redshift", "m200m", "n200m", "gamma", RATIO, "suspicion")
 SORTABLE = ("id", *RANGED, "flags", "verdict", "own_settings")
-# In the order of sorting, so that a descending list starts with what needs attention.
+# In sort order, so that a descending list starts with what needs attention.
 VERDICT_CHOICES = {
     "none": "Not judged",
     "good": "Good",

@@ -12,7 +12,7 @@ from shellfish_core.workspace.keys import HaloKey
 
 
 class Offers:
-    """While the state is `repairing`, `found` has the saved shell and then its alternatives."""
+    """While the state is `repairing`, `found` lists the saved shell, then its alternatives."""
 
     def __init__(self, state: State, changed: Callable[[], None]) -> None:
         self._state, self._changed, self._jobs = state, changed, state.new_queue()

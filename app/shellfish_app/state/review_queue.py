@@ -1,4 +1,4 @@
-"""Which halos are up for review, in what order, and how far the review has come."""
+"""Which halos are to be reviewed, in what order, and the review's progress."""
 
 from functools import partial
 

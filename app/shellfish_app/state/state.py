@@ -26,7 +26,7 @@ FADE_DELAY = 0.25
 class State(param.Parameterized):
     """Controls call `request`; views watch `result`, and fade it while `overdue`.
 
-    One shell is on view: the halo's saved one, or a `trial` of other settings.
+    One shell is displayed: the halo's saved one, or a `trial` of other settings.
     """
 
     key: "param.Parameter[HaloKey]" = param.Parameter(doc="The chosen halo.")

@@ -13,7 +13,10 @@ _SAME_CENTER = 0.15
 
 
 def original_outlines(shells: pd.DataFrame, halo: Halo, u: Floats, v: Floats) -> Floats:
-    """Return (n, 2) outlines in R200m, separated by NaN, of the shells centred on this halo."""
+    """Return (n, 2) outlines in R200m, separated by NaN, of the shells centred on this halo.
+
+    They are matched by position, since the catalog's IDs may come from another finder.
+    """
     offsets = (
         separation(shells[["x", "y", "z"]].to_numpy(), halo.center, halo.box_size) / halo.r200m
     )

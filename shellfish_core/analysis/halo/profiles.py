@@ -14,7 +14,7 @@ from shellfish_core.numerics.arrays import Floats, freeze
 from shellfish_core.numerics.caching import per_halo
 from shellfish_core.numerics.parallel import kernel
 
-# Rings about z, cut into nearly square segments, with edges placed to make the areas equal.
+# Segments per ring about z. They are nearly square, and the rings' edges make their areas equal.
 _RING_SEGMENTS = np.array([3, 9, 13, 13, 9, 3])
 _RING_STARTS = np.concatenate([[0], np.cumsum(_RING_SEGMENTS)])
 _RING_OF = np.repeat(np.arange(len(_RING_SEGMENTS)), _RING_SEGMENTS)
@@ -25,8 +25,7 @@ _BINS_PER_DECADE = 30
 # Eleven bins span 0.33 dex from the first centre to the last.
 _WINDOW = 11
 _POLYNOMIAL_ORDER = 4
-# In R200m. The reference slope is measured inside _INTERIOR. A dip in the slope inside
-# INNERMOST_EDGE comes from a merger, not from splashback.
+# In R200m: the reference slope is taken inside the first, and dips inside the second are mergers.
 _INTERIOR, INNERMOST_EDGE = 0.6, 0.75
 # The slope in the last bins is dropped, because the one-sided window makes it unstable.
 _UNSURE_BINS = 3

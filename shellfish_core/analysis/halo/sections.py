@@ -1,4 +1,8 @@
-"""The finder's steps in one plane: one of the fit's planes, or any other that the user picks."""
+"""The finder's steps in one plane: one of the fit's planes, or any other that the user picks.
+
+A plane that the fit did not use is traced and filtered in just the same way,
+so that its candidates can be drawn. They have no effect on the shell.
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,7 @@
-"""Sky maps, as seen from the halo's centre, of the kept candidates and their residuals."""
+"""Sky maps, as seen from the halo's centre, of the kept candidates and their residuals.
+
+Longitude runs from x towards y, and latitude towards z. Both are in radians.
+"""
 
 from dataclasses import dataclass
 from functools import cache, lru_cache

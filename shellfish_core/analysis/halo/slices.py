@@ -62,7 +62,7 @@ class DensitySlice:
     thickness: float
 
     def table(self, axis_names: str) -> pd.DataFrame:
-        """List every second pixel's centre and density."""
+        """A table of the centre and density of every second pixel in each direction."""
         density, window = self.density, self.window
         rows, columns = np.indices(density.shape)[:, ::2, ::2].reshape(2, -1)
         across = window.left + (columns + 0.5) * window.width / density.shape[1]
@@ -136,9 +136,10 @@ def slab_particles(
 def merge_particles(
     points: Floats, weights: Floats, window: Window, cell: float, reach: float
 ) -> tuple[Floats, Floats]:
-    """Join the particles that share a cell, or a coarser one far from the window, into one.
+    """Merge the particles in each cell into one. Cells are coarser far from the window.
 
-    Mass and centre of mass are kept, and the cost of an image stops growing with their number.
+    Mass and centre of mass are conserved, and the cost of an image no longer grows with the number
+    of particles.
     """
     side = int(max(window.width, window.height) / cell) + 2 * _MERGE_MARGIN
     margin = _MERGE_MARGIN * cell

@@ -23,7 +23,7 @@ _CONES = np.array([axis / np.linalg.norm(axis) for axis in _CONES if axis.any()]
 _HOLE_BINS = 6
 # Mass ratio that marks a zoom's low-resolution particles: levels differ by 8, gas and DM by less.
 _HEAVY = 7
-# A halo is off centre if its peak is over 0.1 R200m away and over 1.2 times denser.
+# A halo is off centre if its peak is over this offset (in R200m) and this density ratio.
 _LARGEST_OFFSET, _CLEAR_PEAK = 0.1, 1.2
 
 

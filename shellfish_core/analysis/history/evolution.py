@@ -1,4 +1,4 @@
-"""A halo's shell through time: its doubtful links, its jumps, and the curves to draw."""
+"""A halo's shell through time: flags on its links, jumps in R_sp, and the curves to draw."""
 
 from collections.abc import Sequence
 

@@ -18,8 +18,7 @@ from shellfish_core.shell import Shell
 
 # Half the frame's side, in units of the largest R200m in the history.
 _HALF_SIDE = 2.2
-# Most R200m that a slice covers. An early halo is small, so it needs a wide slice to fill the
-# frame.
+# The largest half-width of a slice, in R200m. Early halos are small, so they need wide slices.
 _MOST_REACH = 4.0
 _PIXELS = 540
 

@@ -20,7 +20,7 @@ MOST_TRACERS = 500
 # In the followed halo's R200m: the radius inside which tracers are chosen, and a clump's radius.
 _INNER, _CLUMP = 0.5, 0.3
 _FEWEST_TRACERS = 16
-# A clump with fewer tracers, or a smaller share of them, is no halo.
+# A clump with fewer tracers than this, or a smaller fraction of them, is not a halo.
 _FEWEST_IN_CLUMP, _LEAST_SHARE = 8, 0.04
 # A link is weak below any of these: the clump's tracers, their fraction, and the halo's N200m.
 _ENOUGH_IN_CLUMP, _FIRM_SHARE, _FEWEST_TO_WEIGH = 25, 0.15, 200
@@ -36,7 +36,7 @@ _CORE = 0.25
 # passed: on the tracers' spread, the core's growth, or another peak's relative density.
 _MERGED_GROWTH = 2.5
 _MERGED_SPREAD, _MERGED_CORE_GROWTH, _MERGED_PEAK = 2.0, 3.0, 1.5
-# The radius that is searched at another epoch, in the halo's own R200m.
+# The radius searched at another epoch, in units of the halo's R200m at its own epoch.
 _SEARCH = 1.6
 # Halos grow at about this Γ without major mergers.
 _SMOOTH_GAMMA = 1.3
@@ -132,7 +132,7 @@ def holds_together(clump: Clump) -> bool:
 def has_merged_into_larger(
     clump: Clump, growth: float, core_growth: float, foreign_peak: float
 ) -> bool:
-    """Whether the tracers have merged into a larger halo, of `growth` times their own mass."""
+    """Whether the halo has merged into a larger one, of `growth` times its own mass."""
     disrupted = (
         clump.spread > _MERGED_SPREAD
         or core_growth > _MERGED_CORE_GROWTH

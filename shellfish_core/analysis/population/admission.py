@@ -70,7 +70,7 @@ def for_shapes(halos: pd.DataFrame) -> pd.DataFrame:
 
 
 def _needs_small(found: dict[str, Bools], choice: Admission) -> bool:
-    """Whether there are small halos, and too few large ones that would be used."""
+    """Whether to use the small halos: there are some, and too few usable large ones."""
     # Count the halos not yet fitted, so that the answer does not flip as fits arrive.
     hopeful = found[NOT_FITTED] | ~found[NO_SHELL]
     large = hopeful & ~found[SMALL]
@@ -84,7 +84,7 @@ def _needs_small(found: dict[str, Bools], choice: Admission) -> bool:
 
 
 def _tally(found: dict[str, Bools], why: NDArray[np.str_]) -> str:
-    """Count the halos used and left out. `found` marks those that each doubt applies to."""
+    """Describe how many halos are used and left out. `found` has a mask for each doubt."""
     used = why == ""
     doubts = FAILED, SLOW, SMALL
     text = f"{used.sum():,} of {len(used):,} {'halo' if len(used) == 1 else 'halos'} used"

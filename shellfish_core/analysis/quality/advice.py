@@ -11,11 +11,11 @@ from shellfish_core.analysis.quality.sweeps import ETAS, KERNELS, Trial, map_val
 from shellfish_core.numerics.arrays import Bools, Floats
 from shellfish_core.params import AUTO, Params, ParamValues, auto_kernel, with_kernel
 
-# R_sp is steady if a 25% step in a parameter changes it by less than 4%.
+# R_sp is steady if a fractional step STEADY_STEP in a parameter moves it under STEADY_CHANGE.
 STEADY_STEP, STEADY_CHANGE = 0.25, 0.04
 # Well below SUSPECT, so a grid fit under this is unlikely to be suspect with the exact estimator.
 SUPPORTED = SUSPECT / 2
-# Every R_sp of the region is within this share of its central cell's.
+# Every R_sp in the advised region is within this fraction of R_sp at the region's seed cell.
 AGREEMENT = 0.05
 # Advise refitting a sample only if it saves this many suspect shells. One could be chance.
 _LEAST_GAIN = 2
@@ -80,7 +80,7 @@ def steady_cells(r_sp: Floats) -> Bools:
 
 
 def _level(r_sp: Floats, axis: Sequence[float]) -> Bools:
-    """Mark where R_sp hardly changes along the last axis, whose values are `axis`."""
+    """Mark the cells where R_sp is flat along the last axis, whose parameter values are `axis`."""
     # The steps between cells are uneven, so slopes are compared and not changes.
     slopes = np.abs(np.diff(np.log(np.where(r_sp > 0, r_sp, nan)))) / np.diff(np.log(axis))
     level = np.zeros(r_sp.shape, bool)
@@ -92,7 +92,8 @@ def _level(r_sp: Floats, axis: Sequence[float]) -> Bools:
 def _one_region(sound: Bools, r_sp: Floats, usual: Cell) -> Bools:
     """Give one connected set of sound cells that agree on R_sp.
 
-    It grows from the `usual` cell if that is sound, or else from where it gets largest.
+    The region grows from the `usual` cell if that is sound, or else from whichever cell gives the
+    largest region.
     """
     seeds = [usual] if sound[usual] else _cells(sound)
     regions = (_joined(sound & (np.abs(r_sp / r_sp[it] - 1) <= AGREEMENT), it) for it in seeds)
@@ -104,7 +105,7 @@ def _joined(allowed: Bools, seed: Cell) -> Bools:
     region, unvisited = np.zeros_like(allowed), [seed]
     while unvisited:
         row, column = cell = unvisited.pop()
-        # No allowed cell is on the rim, so this stays on the map.
+        # No allowed cell is on the rim, so the neighbours' indices stay inside the map.
         if allowed[cell] and not region[cell]:
             region[cell] = True
             unvisited += [

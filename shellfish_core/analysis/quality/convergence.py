@@ -22,7 +22,7 @@ PLANE_DRAWS = 8
 # Each compared column, and an offset added to it so that ratios are meaningful near zero.
 COMPARED = {"r_sp_over_r200m": 0, "m_sp_over_m200m": 0, "ellipticity": 1, "asphericity": 1}
 
-# How many disjoint sets of each size are cut from one seed's random planes.
+# At most this many disjoint sets of each size are taken from one seed's random planes.
 _MOST_SHARES = 3
 _SHARES = {count: min(PLANE_COUNTS[-1] // count, _MOST_SHARES) for count in PLANE_COUNTS}
 PLANE_FITS = PLANE_DRAWS * (len(PLANE_COUNTS) + sum(_SHARES.values()))
@@ -55,7 +55,7 @@ def particle_test(
 
 
 def particle_changes(trials: Sequence[Trial], quantity: str) -> Floats:
-    """Give the fractional change from the full halo of each eighth that could be fitted."""
+    """The fractional change of `quantity` from the full halo, for each subsample with a shell."""
     if not trials or trials[0].status != OK:
         return np.empty(0)
     values = _compared(trials, quantity)
@@ -93,7 +93,7 @@ def plane_test(
 
 
 def plane_scatter(trials: Sequence[Trial], layout: str, quantity: str) -> Floats:
-    """Give the standard deviation over the mean at each count; NaN with fewer than three fits."""
+    """The relative standard deviation at each plane count, or NaN with under three fits."""
     scatter = np.full(len(PLANE_COUNTS), nan)
     for index, count in enumerate(PLANE_COUNTS):
         wanted = {"plane_layout": layout, "n_planes": count}

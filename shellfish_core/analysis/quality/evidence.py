@@ -37,7 +37,7 @@ _THINNEST, _SMALLEST, _NOISIEST = 0.3, 0.05, 0.3
 
 
 class Evidence(NamedTuple):
-    """What the suspicion is worked out from. Each number grows as a shell gets more doubtful.
+    """The inputs of the suspicion score. Each one grows as a shell gets more doubtful.
 
     Attributes
     ----------

@@ -17,7 +17,7 @@ from shellfish_core.params import Params
 
 # Allowed ranges of particle mass over expected M200m. A catalog of bound masses raises the ratio.
 _DOUBTFUL, _WRONG = (0.9, 1.2), (0.55, 2.5)
-# Share of that mass within half of R200m: 0.125 in a uniform field, and over 0.27 in real hosts.
+# Least fraction of that mass within R200m / 2. A uniform field has 0.125, and real hosts over 0.27.
 _THINNEST_CORE = 0.2
 _FAINTEST_CONTRAST = 3
 # A companion may explain excess mass if 1 to 1.5 R200m holds this fraction of the expected M200m.
@@ -56,13 +56,13 @@ def check_input(halo: Halo) -> None:
 def agrees(share: float, count: float, matter_share: float) -> bool:
     """Whether `share`, the mass found over that expected, is plausible for `count` particles."""
     noise = 1 / sqrt(max(count, 1))
-    # A small halo may have lost all of its baryons.
+    # The upper limit allows for a small halo that has lost all its baryons.
     return isnan(share) or _DOUBTFUL[0] - noise < share < _DOUBTFUL[1] / matter_share + 3 * noise
 
 
 def _mass_ratio(halo: Halo, m200m: float) -> float:
     """The particles' mass inside R200m, over the part of `m200m` that they should hold."""
-    # Particles without masses count as 1 each.
+    # A particle mass of 1 means that the masses are unknown.
     return np.nan if halo.particle_mass == 1 else halo.enclosed_mass / (m200m * halo.matter_share)
 
 
@@ -117,7 +117,7 @@ def _mass_faults(halo: Halo, profile: EnclosedProfile) -> Iterator[Fault]:
 def _explained(halo: Halo, profile: EnclosedProfile, share: float) -> bool:
     """Whether the mass found is as expected, or a neighbour accounts for its excess.
 
-    A catalog of bound masses leaves out a subhalo's host, and a merger's other half.
+    A catalog of bound masses leaves out a subhalo's host, and the other halo of a merger.
     """
     if agrees(share, halo.n200m, halo.matter_share):
         return True

@@ -58,7 +58,7 @@ def _changes(halo: Halo, params: Params) -> Iterator[tuple[str, dict[str, Any]]]
     yield "Stricter filter", {"eta": round(params.eta * _ETA_FACTOR, 1)}
     yield "Looser filter", {"eta": round(params.eta / _ETA_FACTOR, 1)}
     if kernel > PAPER_KERNEL and params.r_min < (start := round(kernel + _CORE_MARGIN, 2)) < 1:
-        # Shorter rays have narrower bins, so the same smoothing takes more of them.
+        # A larger r_min narrows the bins, so widen the window to span the same range of ln r.
         stretch = log(params.r_max / params.r_min) / max(log(params.r_max / start), 0.1)
         window = min(int(params.window * stretch), params.n_bins - 1) | 1
         yield "Core skipped", {"r_min": start, "window": window}

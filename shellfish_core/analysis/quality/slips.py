@@ -15,7 +15,7 @@ def mass_slips(halo: Halo, profile: EnclosedProfile, share: float) -> str:
     """Explain why the particles hold `share` of the catalog's M200m."""
     radius = _true_radius(halo, profile)
     true_mass = halo.cosmology.m200m(radius * halo.r200m)
-    # With no mean density, the catalog's radius must be taken on trust.
+    # If the particles give no R200m, as when the mean density is unknown, trust the catalog's.
     mass_ratio = 1 / share if isnan(true_mass) else halo.catalog_m200m / true_mass
     slips = [*_of_particles(halo, share), *_of_masses(halo, mass_ratio, share)]
     # Subsampling can explain any deficit, so suggest it only if no specific mistake matches.
@@ -47,7 +47,7 @@ def _true_radius(halo: Halo, profile: EnclosedProfile) -> float:
 
 
 def _near(ratio: float, factor: float, tolerance: float = _TOLERANCE) -> bool:
-    """Whether `factor` explains `ratio`. One that is about 1 explains nothing."""
+    """Whether `ratio` matches `factor`. A factor that is itself about 1 never matches."""
     return ratio > 0 and factor > 0 and abs(log(ratio / factor)) < tolerance < abs(log(factor))
 
 

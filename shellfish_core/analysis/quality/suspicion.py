@@ -1,4 +1,4 @@
-"""One score from the evidence, and the reasons for it. See docs/quality.md."""
+"""The suspicion score of a shell, and the flags that explain it. See docs/quality.md."""
 
 from collections.abc import Mapping, Sequence
 from math import exp, log, prod
@@ -7,9 +7,9 @@ from shellfish_core.analysis.quality.evidence import Evidence
 
 SUSPECT = 0.5
 
-# For each way to fail, a bias and the weights of its evidence: a logistic model.
+# For each failure mode, the intercept and the weights of a logistic model of the evidence.
 Model = Sequence[tuple[float, Mapping[str, float]]]
-# As `benchmarks/suspicion.py --tune` prints them: a ragged shell, a small one and a large one.
+# From `benchmarks/suspicion.py --tune`. The modes are a ragged, a small and a large shell.
 MODEL: Model = [
     (-10.65, {"lobes": 19.61, "loop_miss": 19.56, "half_miss": 29.51}),
     (-14.87, {"dense_outside": 3.3, "sparse_kernel": 11.44, "empty_sky": 23.91}),
@@ -94,7 +94,7 @@ def suspicion(evidence: Evidence, flags: Sequence[str]) -> float:
 
 
 def reasons(evidence: Evidence) -> dict[str, str]:
-    """Give flags and advice for the evidence that weighs most in the likeliest way to fail."""
+    """Flags and advice for the evidence that contributes most to the likeliest failure mode."""
     log_odds = _log_odds(evidence)
     _, weights = MODEL[log_odds.index(max(log_odds))]
     excess = {it: w * (getattr(evidence, it) - getattr(SOUND, it)) for it, w in weights.items()}

@@ -69,7 +69,7 @@ class Trial:
     status: str = OK
 
     def columns(self) -> dict[str, float | str]:
-        """Flatten it for a table, with the measures that only some studies take at the end."""
+        """Flatten the trial into a table row. Measures specific to one study come last."""
         return {
             **self.varied,
             **dict.fromkeys(_MEASURES, nan),

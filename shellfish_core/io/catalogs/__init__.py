@@ -56,7 +56,12 @@ def read_catalog(
     skim: bool = False,
     defer_gamma: bool = False,
 ) -> Catalog:
-    """Read a catalog, given its file, any one of its chunks, or its folder."""
+    """Read a catalog, given its file, any one of its chunks, or its folder.
+
+    `redshift` and `cosmology` are the snapshot's. They choose the epoch in a file that has several,
+    and convert units and sizes where the catalog has no cosmology of its own. With `skim`, a large
+    merger forest is only sampled. With `defer_gamma`, trees are left to `Catalog.with_gamma`.
+    """
     files = files_in_folder(path) if path.is_dir() else [path]
     path = files[0]
     draft = CatalogDraft(

@@ -83,7 +83,7 @@ def _present_day(settings: dict[str, float], a: float) -> Cosmology:
 
 
 def _name_sizes(draft: CatalogDraft, settings: dict[str, float]) -> None:
-    """Promote AHF's mass and radius to 200m, where the files show that this is their definition."""
+    """Use AHF's mass and radius as M200m and R200m, if the files show that they are."""
     columns = draft.columns
     if settings.keys() >= {"Delta_vir(z)", "rho_vir(z)"} and settings.get("rho_back(z)", 0) > 0:
         contrast = settings["Delta_vir(z)"] * settings["rho_vir(z)"] / settings["rho_back(z)"]

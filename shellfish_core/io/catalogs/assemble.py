@@ -233,8 +233,7 @@ def _find_hosts(draft: CatalogDraft) -> NDArray[np.bool_]:
             "If the radii are in kpc/h, give --catalog-radius-unit kpc/h."
         )
     elif draft.format.endswith("table"):
-        # A plain table is a user's own selection, and one wrong radius must not make the rest
-        # subhalos.
+        # A user chose a plain table's rows, and one wrong radius must not make them subhalos.
         draft.notes.append("The table names no parents, so every halo counts as a host.")
     else:
         draft.notes.append(

@@ -82,7 +82,7 @@ def _find_header(
         following = next(filter(is_row, head[number:]), "")
         for delimiter in _DELIMITERS:
             names = _header_names(line, delimiter)
-            # Column numbers fit any line, so only names count as evidence.
+            # Column numbers in --columns match any line, so only names help to find the header.
             named = {role: name for role, name in mapping.items() if not name.isdecimal()}
             claims = match_roles(names, named)
             cells = split_cells(following, delimiter)

@@ -10,7 +10,7 @@ from shellfish_core.io.parsing.draft import CatalogDraft, Columns
 from shellfish_core.io.parsing.rows import as_parents
 
 _BATCH = 8192
-_CONCENTRATION = 10  # From 5 to 20, Rvir / R200m moves by only 2% either way.
+_CONCENTRATION = 10  # A typical NFW value. From 5 to 20, Rvir / R200m varies by 2%.
 _WIDTHS = (8, 15, 16, 31, 32, 63)  # Integer widths whose maximum may mean "no parent".
 
 

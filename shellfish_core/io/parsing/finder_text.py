@@ -20,7 +20,7 @@ from shellfish_core.io.parsing.rows import TableLayout
 from shellfish_core.io.parsing.text import is_row, stated_number
 
 _MAX_TITLE_LINES = 10
-# Rockstar's MASS_DEFINITION follows M or R in a name. It may itself begin with an m.
+# Rockstar's column names are M or R plus its MASS_DEFINITION, which may itself start with m.
 _SIZE = re.compile(r"([mr])m?(vir|\d+[bcm])")
 
 

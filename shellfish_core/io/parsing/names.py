@@ -8,7 +8,7 @@ from shellfish_core.errors import InputError
 Aliases = Mapping[str, Sequence[str]]
 POSITIONS = ("x", "y", "z")
 _AXIS_NAMES = "{0} pos{0} {0}pos position{0} {0}c center{0} centre{0} {0}center {0}centre halo{0}"
-# The parts of a vector end in their axis or index.
+# Names of vector columns, whose components end in an axis letter or an index.
 _VECTOR_NAMES = (
     "grouppos pos position positions halopos haloposition center centre halocenter halocentre "
     "coordinates coords xyz"

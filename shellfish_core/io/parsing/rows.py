@@ -199,7 +199,7 @@ def _records(
         cells = split_cells(
             line.partition(" #")[0] if layout.delimiter is None else line, layout.delimiter
         )
-        # A line without a number, such as a rule or a closing remark, holds no halo.
+        # Skip lines without digits, such as a row of dashes or a closing remark.
         if not any(map(str.isdigit, line)) and (len(cells) != layout.width or not any(cells)):
             continue
         if len(cells) < layout.width or any(cells[layout.width :]):

@@ -183,7 +183,7 @@ class _Interpreter:
     def _check_totals(self) -> None:
         for kind, found in self.survey.counts.items():
             claimed = self.raw.totals.get(kind) or found
-            # Some writers keep only the low 32 bits.
+            # Some codes store only the low 32 bits of a total.
             if claimed in (found, found % 2**32):
                 continue
             mismatch = (

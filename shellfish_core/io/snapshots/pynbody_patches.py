@@ -21,5 +21,5 @@ def make_ramses_serial(pynbody: Any) -> None:
 
 
 def has_tipsy_units(run: Any) -> bool:
-    """Whether a parameter file gave the units. Nothing public tells them from made-up ones."""
+    """Whether a parameter file gave the units. pynbody has no public way to ask."""
     return "dKpcUnit" in getattr(run, "_paramfile", ())

@@ -75,7 +75,7 @@ class RawHeader:
 def _unit_name(name: Callable[[float], str], factor: float, per_h: bool, h: float) -> str | None:
     if isnan(factor := snap_to_decade(factor)):
         return None
-    # GIZMO records kpc/h as a number of cm, which h turns back into a round unit.
+    # GIZMO records kpc/h as a number of cm, so multiplying by h recovers the round unit.
     if not per_h and log10(snap_to_decade(factor * h)).is_integer():
         return name(snap_to_decade(factor * h))
     return name(factor) if per_h else name(factor).removesuffix("/h")

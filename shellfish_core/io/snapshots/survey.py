@@ -77,7 +77,7 @@ class ParticleSurvey:
 
     @property
     def mass_is_rough(self) -> bool:
-        """Whether the total rests on a sample of very unequal particles."""
+        """Whether the total mass is estimated from a sample of very unequal particles."""
         return any(
             self.counts[kind] > _READ_ALL_BELOW and masses.high > 2 * masses.low
             for kind, masses in self.masses.items()

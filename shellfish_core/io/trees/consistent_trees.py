@@ -66,7 +66,7 @@ def tree_layout(draft: CatalogDraft, path: Path) -> tuple[TableLayout, int | Non
 
 
 def read_epoch(draft: CatalogDraft, files: list[Path], scale: float) -> Columns:
-    """The halos of the trees' snapshot nearest to `scale`, with Gamma if it can be had."""
+    """The halos of the trees' snapshot nearest to `scale`, with Gamma where possible."""
     starts: list[float] = []
     sample = sample_forest(files) if draft.skim else None
     draft.share = sample.share if sample else 1.0

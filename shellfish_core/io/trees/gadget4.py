@@ -46,7 +46,7 @@ def tree_files(path: Path) -> list[Path]:
 
 
 class Gadget4(SubhaloTrees):
-    """GADGET-4's trees. Links count from their tree's first row, perhaps in an earlier file."""
+    """GADGET-4's trees. Links are relative to a tree's first row, maybe in an earlier file."""
 
     number_name, mass_name = "SubhaloNr", "Group_M_Crit200"
 

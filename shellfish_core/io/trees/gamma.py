@@ -9,7 +9,7 @@ from shellfish_core.io.parsing.draft import Columns
 from shellfish_core.numerics.arrays import Floats
 
 _LN_A = -np.log1p([4.0, 2.0, 1.0, 0.5, 0.0])
-SLACK = 1.15  # how far in a, as a factor, the nearest snapshot may lie from an epoch sought
+SLACK = 1.15  # the largest factor in a between a wanted epoch and its snapshot
 
 
 def interval_start(scale: float) -> float:

@@ -56,8 +56,7 @@ def read_located(draft: CatalogDraft, files: list[Path], halos: Columns, scale: 
     trees = join_blocks(blocks, files[0])
     if not len(trees.get("scale", ())):
         return {}
-    # If all these halos are young, find earlier epochs in other trees, so Gamma's interval does not
-    # depend on the selection.
+    # If all these halos are young, scan other trees, so Gamma's interval is the same for all.
     scales, wanted = trees["scale"], interval_start(nearest_scale(trees["scale"], scale))
     if scales.min() > wanted:
         scales = np.append(scales, _scales_down_to(wanted, files, layouts))

@@ -49,7 +49,7 @@ class SubhaloTrees(ABC):
         """These subhalos' rows according to the trees' index file, or -1 if unknown."""
 
     def advice(self, subhalos: Ints) -> str:
-        """A sentence on how to get the branches of these subhalos, which the files lack."""
+        """A sentence of advice on how to get these subhalos' missing branches."""
         return "Are these all the trees of this catalog?"
 
     def find(self, subhalos: Ints) -> Ints:

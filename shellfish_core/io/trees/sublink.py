@@ -86,8 +86,7 @@ class SubLink(SubhaloTrees):
         places = (folder.parent.parent / "offsets", run / "postprocessing/offsets")
         paths = (it / name for it in (*places, folder / "offsets", folder))
         if path := next(filter(Path.is_file, paths), None):
-            # The public release has a group for each kind of tree. SubLink's own output has no
-            # groups.
+            # The public release has an HDF5 group per kind of tree. SubLink's output has none.
             for group in (f"Subhalo/{folder.name}", "Subhalo/SubLink", "/"):
                 if len(index := SplitTable([path], "offsets file", group, "RowNum")):
                     listed = index.holds(subhalos)

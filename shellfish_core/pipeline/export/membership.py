@@ -63,7 +63,7 @@ def hosts_from(workspace: Workspace, results: Mapping[HaloKey, Mapping[str, Any]
 
 
 def parent_rows(workspace: Workspace, hosts: Sequence[Host], warn: Warn) -> list[Row]:
-    """List each halo inside a heavier one's shell, under the heaviest that holds it."""
+    """List each halo inside a heavier halo's shell. Its parent is the heaviest such halo."""
     parents: dict[tuple[Any, ...], Row] = {}
     uncatalogued, overreaching = [], []
     for snapshot, group in _by_snapshot(hosts).items():

@@ -35,7 +35,10 @@ def mismatch(redshift: float, start: float) -> float:
 
 
 def _with_gamma(link: Link, weighed: list[Link]) -> Link:
-    """Add Γ by the paper's equation 2, from the epoch that best matches the paper's interval."""
+    """Add Γ (the paper's equation 2), from the earlier epoch that best matches its interval.
+
+    `weighed` are the links that have a measured mass.
+    """
     earlier = (it for it in weighed if it.redshift > link.redshift)
     start = min(earlier, key=lambda it: mismatch(link.redshift, it.redshift), default=None)
     if not (start and link.m200m > 0) or mismatch(link.redshift, start.redshift) > _WIDEST_MISMATCH:

@@ -1,4 +1,4 @@
-"""Reading other epochs, each once, for the halos' tracks and histories."""
+"""Reading each other snapshot once, to extend the halos' tracks and histories."""
 
 import json
 from collections import defaultdict
@@ -104,7 +104,7 @@ class _Labelled(Report):
 
 
 def _nearest_first(snapshots: Iterable[Snapshot], redshift: float) -> list[Snapshot]:
-    """Sort outwards in time from `redshift`, so that a lost halo is not sought any further."""
+    """Sort by distance in time from `redshift`, so the search can stop where a halo is lost."""
     return sorted(snapshots, key=lambda it: abs(log1p(it.header.redshift) - log1p(redshift)))
 
 

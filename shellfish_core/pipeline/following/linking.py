@@ -144,7 +144,7 @@ class Linking:
         return next((name for name, it in self._epochs.items() if it is snapshot), None)
 
     def _tracers_of(self, halos: list[int]) -> dict[int, Tracers]:
-        """Choose these halos' tracers, and measure their M200m in the way used at other epochs."""
+        """Choose these halos' tracers, and measure their M200m just as at the other epochs."""
         kept = self._tracers = {n: self._tracers[n] for n in halos if n in self._tracers}
         own = {}
         for done, number in enumerate(unread := [n for n in halos if n not in kept], 1):
@@ -166,7 +166,7 @@ class Linking:
         return dict(kept)
 
     def _link(self, name: str, tracers: dict[int, Tracers], found: ParticlePositions) -> None:
-        """Find each halo where its tracers have gathered, measure it there, and store the link."""
+        """Find each halo's clump of tracers, measure the halo there, and store the link."""
         snapshot = self._epochs[name]
         redshift, box = snapshot.header.redshift, snapshot.header.box_size
         clumps, outcomes = {}, {}

@@ -19,8 +19,7 @@ from shellfish_core.pipeline.importing.measure import (
 
 # Recentring uses the particles within this many R200m, so it cannot jump to a merging halo's core.
 _CORE = 0.25
-# A density peak over _FOREIGN_PEAK R200m from the centre belongs to another halo. That halo is the
-# larger one if its peak is over _CLEAR_EXCESS times denser than the centre.
+# A peak beyond this offset (in R200m) is another halo's: a larger one's above this density ratio.
 _FOREIGN_PEAK, _CLEAR_EXCESS = 0.2, 3
 # From 1 to _OUTSKIRTS R200m, a host halo's density is below _EMBEDDED_DENSITY times the mean.
 _OUTSKIRTS, _EMBEDDED_DENSITY = 1.4, 65

@@ -1,4 +1,4 @@
-"""Notes and warnings on how far the halos were followed, and what their Γ rests on."""
+"""Notes and warnings on how far the halos were followed, and how their Γ was measured."""
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping
@@ -32,7 +32,10 @@ def report_links(
 
 
 def report_gamma(histories: Mapping[HaloKey, list[Link]], report: Report) -> None:
-    """Say where each Γ starts, or why there is none. Pass only halos whose catalog lacks Γ."""
+    """Report the redshift that Γ is measured from, or why there is no Γ.
+
+    Pass only the halos whose catalog has no Γ.
+    """
     own = [it for key, links in histories.items() for it in links if it.key == key]
     starts = Counter((it.redshift, it.gamma_z_start) for it in own if not isnan(it.gamma))
     for (redshift, start), count in starts.most_common():

@@ -95,7 +95,7 @@ class Tracking:
         return _TrackedHalo(key, start, core, sources)
 
     def requests(self, snapshot: Snapshot) -> Iterator[Request]:
-        """Ask for the particles of the halos that lack this snapshot's epoch, if it is tracked."""
+        """Request the particles of the halos whose tracks lack this snapshot's epoch."""
         source, causes, suited = self._hashes.get(snapshot.files[0]), defaultdict(list), []
         for halo in self._halos:
             if source is None or source in halo.sources:

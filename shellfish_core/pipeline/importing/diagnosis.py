@@ -1,4 +1,4 @@
-"""What is wrong with a catalog as a whole, when its heaviest halos disagree with the particles."""
+"""Diagnosing a catalog whose heaviest halos disagree with the snapshot's particles."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -88,7 +88,7 @@ def _describe_moved(
 
 
 def _describe_commonest(faults: list[Fault], shares: Floats) -> list[str]:
-    """Warn of a fault that most of the checked halos have. `shares` has a value for each halo."""
+    """Warn of a fault that most checked halos have. `shares` has each halo's mass ratio."""
     [(name, count)] = Counter(fault.name for fault in faults).most_common(1)
     if name == "mass_mismatch" and not 1e-3 < (share := float(np.nanmedian(shares))) < 1e3:
         unit = "'1e10 Msun/h'" if 5e9 < share < 2e10 else "UNIT"

@@ -59,9 +59,10 @@ _MEASURE_BYTES = 64
 
 
 class Target(NamedTuple):
-    """A halo to cut out. With `measure`, its R200m is a guess that the particles will correct.
+    """A halo to cut out.
 
-    An `unsized` one is a catalog's row that has no size or mass of any definition.
+    With `measure`, `r200m` is only a guess, and is then measured from the particles. `unsized`
+    marks a catalog row that has no radius or mass of any definition.
     """
 
     id: int
@@ -364,7 +365,7 @@ def _failure(target: Target, header: Header, problem: str) -> Outcome:
 
 
 def _per_pack(items: Sized) -> int:
-    """How many of these go into each pack."""
+    """How many items go into each pack, so that there are at most `_MOST_PACKS` packs."""
     return -(-len(items) // _MOST_PACKS)
 
 

@@ -1,4 +1,4 @@
-"""Whether a source is one that a workspace has imported, whatever its paths and flags."""
+"""Recognising a source that a workspace has already imported, even under other paths or flags."""
 
 import json
 from collections.abc import Iterable, Mapping
@@ -81,8 +81,7 @@ def _agrees(record: HaloRecord, target: Target, share: float) -> bool:
     said = [target.x, target.y, target.z, target.gamma]
     kept = [record.x, record.y, record.z, record.gamma]
     if target.measure or isnan(target.r200m):
-        # If the stored R200m was measured, it encloses exactly M200m. A catalog's almost never
-        # does.
+        # A measured R200m encloses exactly M200m, whereas a catalog's almost never does.
         if not isclose(record.m200m * share, record.enclosed_mass, rel_tol=1e-4):
             return False
     else:

@@ -161,7 +161,7 @@ class _Import:
         return keys
 
     def _resume_or_create(self, opened: Opened, origin: Origin, targets: dict[int, Target]) -> None:
-        """Go on with an import of the same particles and halos, or else start a new one."""
+        """Resume a stored import of the same particles and halos, or else start a new one."""
         for name, stored in self.imports.origins().items():
             if not same_particles(stored, origin, self.own_snapshot, opened.snapshot):
                 continue
@@ -184,7 +184,7 @@ class _Import:
         _, self.present = self.workspace.cutouts.files(name)
 
     def _list(self, ids: list[int]) -> list[HaloKey]:
-        """List these halos in the workspace, and give their keys."""
+        """Add these halos to the workspace's list of halos, and return their keys."""
         if unlisted := self.imports.unlisted(self.name).intersection(ids):
             known = self.imports.halos(self.name)
             self._record({i: known[i]._replace(listed=True) for i in ids if i in unlisted})
@@ -192,7 +192,7 @@ class _Import:
         return [HaloKey(self.name, halo_id) for halo_id in ids]
 
     def _extract(self, opened: Opened, origin: Origin, targets: dict[int, Target]) -> None:
-        """Cut out the targets that are not stored, and again those that outgrew a guessed R200m."""
+        """Cut out the missing targets, twice if one turns out larger than its guessed R200m."""
         positions = {target.id: position for position, target in targets.items()}
         missing = [target for target in targets.values() if not self._is_stored(target.id)]
         missing = with_radii(missing, opened.snapshot, self.report)
@@ -310,7 +310,7 @@ class _Import:
         return [f"Skipped {total - count:,} of {total:,} halos: {causes}.{offer_smaller(smaller)}"]
 
     def _make_current(self, origin: Origin) -> list[str]:
-        """Make this the listed import of its paths, and give the names of those it replaces."""
+        """Make this the current import of its paths, and return the names it replaces."""
         if next(iter(self.imports.origins(current=True).items()), None) == (self.name, origin):
             return []
         for earlier in (replaced := self.imports.make_current(self.name, origin)):

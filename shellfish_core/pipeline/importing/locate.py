@@ -1,4 +1,4 @@
-"""Which workspace a path means: its own, a snapshot's, or that of a folder of cut-outs."""
+"""Finding the workspace for a path to a workspace, a snapshot or a folder of cut-outs."""
 
 import json
 from collections.abc import Iterator, Mapping
@@ -68,7 +68,7 @@ def merge_default_workspaces(workspace: Workspace, source: Source) -> int:
 
 
 def _default_root(source: Source, files: list[Path]) -> Path:
-    """The workspace made for these paths, or for the same files elsewhere, or else a new one."""
+    """The default workspace of these paths or of a copy of these files, or else a new path."""
     # Any one of a snapshot's files leads to the same workspace.
     identity = replace(source, snapshot=files[0]).identity
     if Workspace.is_one(own := default_root(files[0].stem, identity)):

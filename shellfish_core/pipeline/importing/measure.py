@@ -23,10 +23,9 @@ _CORE_PARTICLES = 20
 _PROFILE_RADII = np.geomspace(1e-4, 6, 1024)
 # R200m is at most 1.7 R200c, and 1.3 Rvir.
 _GUESS_MARGIN = 1.8
-# A FoF group that bridges several halos can have ten times the mass of the one at its centre.
+# Reject an R200m this many times below the catalog's size. A FoF group can have 10 times its mass.
 _SMALLEST_OF_HINT = 3
-# A density peak over _FOREIGN_PEAK R200m from the centre, and over _CLEAR_EXCESS times denser than
-# the centre, belongs to another halo.
+# A peak is another halo's beyond this offset (in R200m) and this density relative to the centre.
 _FOREIGN_PEAK, _CLEAR_EXCESS = 0.25, 3
 # Real host halos have more than this fraction of their mass within R200m / 2.
 _THINNEST_OWN_CORE = 0.27
@@ -81,7 +80,7 @@ def radius_guess(radius_hint: ArrayLike, mass_hint: ArrayLike, header: Header) -
 
 
 def finish_halo(halo: Halo, header: Header, *, measure: bool) -> Halo:
-    """Replace a guessed R200m if asked to, and lower `reach` to where the particles stop."""
+    """With `measure`, replace the guessed R200m. Also lower `reach` to where the particles end."""
     halo = replace(halo, matter_share=header.matter_share)
     if measure:
         halo = _with_measured_radius(halo, known_mean_density(header))
@@ -91,7 +90,7 @@ def finish_halo(halo: Halo, header: Header, *, measure: bool) -> Halo:
 
 
 def check_own_radius(halo: Halo) -> None:
-    """Raise if the sphere that was measured about this centre has grown around another halo."""
+    """Raise if the measured R200m owes its mass to a larger halo nearby."""
     (offset, excess), profile = highest_peak(halo), enclosed_profile(halo)
     off_peak = offset > _FOREIGN_PEAK and excess > _CLEAR_EXCESS
     thinnest = _THINNEST_OWN_CORE - 1 / np.sqrt(max(halo.n200m, 1))
@@ -112,7 +111,7 @@ def known_mean_density(header: Header, otherwise: str = _LISTED) -> float:
 
 def why_unmeasurable(header: Header, otherwise: str = _LISTED) -> str:
     """Say why R200m cannot be measured, or return "". `otherwise` is the last remedy offered."""
-    # Particles without masses count as 1 each.
+    # A particle mass of 1 means that the masses are unknown.
     if header.mean_density > 0 and header.particle_mass != 1:
         return ""
     return (
@@ -183,7 +182,10 @@ def _tree(points: Floats, box_size: float | None) -> Any:
 
 
 def _largest_clump(points: Floats, box_size: float | None, mean: float) -> tuple[Floats, float]:
-    """Grow spheres about the densest points, until only the largest halo's is still overdense."""
+    """Return the centre and a radius of the largest clump of points.
+
+    Spheres are grown about random seed points, until only the largest halo's is still overdense.
+    """
     if not mean > 0:
         mean = len(points) / np.ptp(points, axis=0).max() ** 3
     tree = _tree(points, box_size)

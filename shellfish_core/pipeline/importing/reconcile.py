@@ -20,7 +20,7 @@ _DENSE = 20
 
 
 def borrowed_facts(source: Source, header: Header, catalog: Catalog) -> dict[str, Any]:
-    """The snapshot options that the catalog can give, and neither the file nor a flag does."""
+    """The snapshot options to take from the catalog, because no header or flag gives them."""
     pairs = {
         "redshift": (header.redshift, round(catalog.redshift, 12) + 0.0),
         "omega_m": (header.cosmology.omega_m, catalog.cosmology.omega_m),
@@ -71,7 +71,7 @@ def _sampled_range(snapshot: Snapshot) -> tuple[float, float]:
 
 
 def _votes_for_shift(snapshot: Snapshot, catalog: Catalog, box: float) -> int:
-    """How many more of the largest halos lie on a clump with the shift than without it."""
+    """Count the large halos that lie in a dense cell with the half-box shift, minus without it."""
     sizes = ["m200m", "mass_hint", "r200m", "radius_hint"]
     halos = catalog.table.sort_values(sizes, ascending=False).head(_HALOS_ASKED)
     radius = halos["r200m"].fillna(halos["radius_hint"]).median()

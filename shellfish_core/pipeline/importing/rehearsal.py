@@ -1,4 +1,4 @@
-"""A trial of `shellfish fit` on a few halos, which leaves nothing behind."""
+"""A dry run of `shellfish fit` on a few halos, which stores nothing."""
 
 from dataclasses import dataclass, replace
 from math import isnan, nan

@@ -1,4 +1,4 @@
-"""Choosing halos: from a catalog before their particles are counted, and again after."""
+"""Selecting halos: first from the catalog, and again once their particles are counted."""
 
 from collections.abc import Iterable, Mapping
 from math import inf, isnan, pi
@@ -16,9 +16,9 @@ from shellfish_core.workspace.keys import HaloKey
 from shellfish_core.workspace.verdicts import Verdicts
 from shellfish_core.workspace.workspace import Workspace
 
-# A catalog's M200m may leave out unbound particles, but not half of them.
+# Safety factor on a catalog's M200m, which may omit unbound particles but never half the mass.
 _M200M_MARGIN = 2
-# Other definitions, down to M500c, fall further short of M200m.
+# The same for masses of other definitions, which can be as small as M500c.
 _HINT_MARGIN = 4
 _SAMPLE_PARTICLES = 2**16
 _SAMPLES = 16
@@ -51,7 +51,7 @@ def shortlist(table: pd.DataFrame, selection: Selection, snapshot: Snapshot) -> 
 
 
 def count_smaller(table: pd.DataFrame, selection: Selection, snapshot: Snapshot) -> int:
-    """About how many halos only `min_particles` excludes, though they are large enough to fit."""
+    """Estimate how many halos fail only `min_particles`, but are large enough to be fitted."""
     masses = rough_masses(table, snapshot)
     counts = masses * snapshot.header.matter_share / lightest_mass(snapshot)
     wanted = (table.is_host | selection.subhalos) & ~(masses < (selection.min_mass or 0))
@@ -87,7 +87,7 @@ def admits(selection: Selection, record: HaloRecord, listed_count: float = 0) ->
 
 
 def heaviest(records: Mapping[HaloKey, HaloRecord], selection: Selection) -> list[HaloKey]:
-    """Apply `max_halos`, keeping the order."""
+    """Keep the `max_halos` most massive halos, in their original order."""
     if selection.ids is not None or selection.max_halos is None:
         return list(records)
     ranked = sorted(records, key=lambda key: -np.nan_to_num(records[key].m200m))

@@ -13,7 +13,7 @@ from shellfish_core.numerics.parallel import kernel
 _MAX_SIDE = 128
 _CELLS_PER_RADIUS = 3
 _MAX_LISTINGS = 2**22
-# Widens a sphere, in cells, so that rounding cannot hide it from a particle at its edge.
+# Padding of a sphere, in cells, so that rounding cannot miss a particle at its edge.
 _SLACK = 1e-6
 _BLOCK = 2**11
 
@@ -54,7 +54,7 @@ class Spheres:
         self._occupied = np.append(np.diff(self._starts) > 0, True)
 
     def match(self, positions: Floats, capacity: int) -> Iterator[Matches]:
-        """Yield the matches in order of row, about `capacity` at a time however spheres overlap."""
+        """Yield the matches in batches of about `capacity`, in order of row."""
         points = kernel_points(positions)
         found = np.empty((capacity + len(self._spheres), 2), np.int32)
         offsets = np.empty((len(found), 3), np.float32)
@@ -152,7 +152,7 @@ def _search(
     for taken, row in enumerate(rows):
         if total >= capacity:
             return taken, total
-        # Unsigned indexes spare numba its checks for negative ones.
+        # Unsigned indices let numba skip its check for negative ones.
         at = np.uint64(row)
         x, y, z = points[at, 0], points[at, 1], points[at, 2]
         u, v, w = (x - corner[0]) * scale, (y - corner[1]) * scale, (z - corner[2]) * scale

@@ -139,7 +139,7 @@ def open_runner(
 
 
 def check_shared(path: Path) -> None:
-    """Within a task, refuse to go on if this worker cannot see a file of the workspace."""
+    """Raise `InputError` if this worker cannot see a file of the workspace."""
     if not path.exists():
         raise InputError(
             f"A worker cannot see {path}. Give a --workspace on a file system that all share."
@@ -161,5 +161,5 @@ def _connect(scheduler: str) -> Any:
 
 
 def _call(call: Callable[[], Result]) -> Result:
-    # Dask would look inside a partial's arguments for tasks of its own.
+    # The partial is passed as an argument, or Dask would search its arguments for task keys.
     return call()

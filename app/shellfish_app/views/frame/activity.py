@@ -14,7 +14,7 @@ from shellfish_app.parts.readout import SMALL_TEXT, Readout, printed_words
 _POLL_MS = 700
 # Only a list this short explains its skipped halos. A longer one needs the space.
 _SHORT_LIST = 15
-# The spacing keeps a flag's two hyphens from reading as a dash.
+# Letter spacing keeps a flag's two hyphens from looking like one dash.
 _SKIPPED_STYLE = """
 p { margin: 0; padding: 0 10px 4px; letter-spacing: 0.25px; }
 span { white-space: nowrap; }

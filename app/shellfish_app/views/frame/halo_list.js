@@ -79,7 +79,7 @@ export function render({model, el}) {
     list.scrollTop = wanted / speed()
   }
 
-  // Rows are refilled, not replaced, so that a click is not lost to an update under the pointer.
+  // Rows are updated in place, so that an update under the pointer cannot swallow a click.
   function fill(row, {key, cells, tip, marks}, chosen) {
     Object.assign(row, {title: tip, className: marks, ariaSelected: chosen, onclick: () => send("open", key)})
     if (row.children.length !== cells.length) {

@@ -228,7 +228,7 @@ def _row(halo: dict[Any, Any], names: list[str]) -> dict[str, Any]:
         ", ".join(FLAG_LABELS.get(name, name) for name in flags),
     ]
     return {
-        # JavaScript would round an ID above 2^53.
+        # The ID is text, because JavaScript would round an integer above 2^53.
         "key": [halo["snapshot"], str(halo["id"])],
         "cells": [_COLUMNS[name].write(known[name]) if name in known else "–" for name in names],
         "tip": "\n".join(filter(None, tip)),

@@ -15,7 +15,7 @@ function makeCommandSheet() {
 }
 
 export function render({model, el}) {
-  // Counts our messages, so that the answer to an early one cannot undo a later change.
+  // `sent` counts our messages, so that the reply to an early one cannot undo a later change.
   let sent = 0, held = null, typing = null
   const send = message => model.send_msg({...message, count: ++sent})
   const set = (name, text, dragging = false) => send({action: "set", name, text, dragging})

@@ -36,8 +36,7 @@ class VerdictButtons(LiveComponent):
     def _draw(self, *_: object) -> None:
         state, shown = self._state, self._state.shown
         if shown is None and state.stale and not state.overdue and self.shown:
-            # During a quick refit the previous shell is still shown, so the buttons keep applying
-            # to it.
+            # A quick refit leaves the previous shell shown, so the buttons still apply to it.
             return
         if not state.decisions.pending:
             self._saving.clear()

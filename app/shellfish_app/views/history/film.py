@@ -136,7 +136,7 @@ class FilmView(CardView):
         self._make_next(len(rows), plane)
 
     def _explain(self, row: Row, image: EpochImage | str | None) -> None:
-        """Say what is amiss below the picture, or in its place if the epoch has none."""
+        """Show the epoch's flags below the image, or instead of it if there is none."""
         remarks = [". ".join(remark) for remark in epochs.remarks(row)]
         if isinstance(image, str):
             text = " ".join(filter(None, [image, *remarks]))

@@ -208,7 +208,7 @@ class FilterView(CardView):
         radii = np.tile([0, *grid, grid[-1], self._params.r_max, 0], 2**level)
         self._send("wedges", angles.ravel(), radii)
         anchors = filtered.anchors[0, wedges_at(level)]
-        # Crowded anchors shrink, so that they do not bury the candidates.
+        # Shrink the anchors when there are many, so that they do not hide the candidates.
         sizes = np.full_like(anchors, np.clip(width / 2, 5, 11))
         self._send("anchors", left + width / 2, anchors, left, left + width, sizes)
 

@@ -128,7 +128,7 @@ class SliceView(CardView):
         def line(name: str, ink: theme.Ink, width: float, cased: bool = False) -> theme.Curve:
             return theme.Curve(plot, f"slice.{name}", replace(ink, width=width), cased=cased)
 
-        # From the bottom up. Only the shell is bold, so that the rest never hides the map.
+        # Drawn bottom to top. Only the shell is bold, so that the rest does not hide the map.
         return {
             "r200m": line("r200m", theme.R200M, 1.25, cased=True),
             "circle": line("circle", theme.EQUAL_VOLUME, 1.25),

@@ -3,7 +3,7 @@
 // The width that a tile of each size aims at, and the height of its text and margins, in pixels.
 const TILE_WIDTHS = {small: 340, medium: 520, large: 900}
 const CAPTION = 44
-// The cursor must rest this many milliseconds before the rest of the page follows it.
+// The cursor must rest this many ms before the rest of the page opens its halo.
 const REST = 120
 // Following the cursor costs a fit, so it waits up to this many ms for the page's pictures.
 const PATIENCE = 1500
@@ -31,8 +31,7 @@ export function render({model, el}) {
   let offer = null, choice = 0, ordered = false
 
   const chosen = () => rows[cursor]
-  // A history's epoch has a negative row and is not in the queue. While shown, it is the first
-  // tile.
+  // A history's epoch has a negative row. It is not queued, but is the first tile while shown.
   const isEpoch = row => row < 0
   const subject = () => judged ?? chosen()
   const page = () => Math.floor(Math.max(Math.min(cursor, rows.length - 1), 0) / size)

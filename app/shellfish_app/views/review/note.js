@@ -15,7 +15,7 @@ function makeNoteBox(onsave, onleave) {
     seen = box.value
     onsave(row, change)
   }
-  // Text that is being typed stays with the halo that it was begun on.
+  // Shows a halo's note, unless the user is typing: that text belongs to the earlier halo.
   function show(shownRow, halo) {
     if (box.matches(":focus")) return
     save()

@@ -13,7 +13,7 @@ Tile = tuple[HaloKey, Params]
 
 
 class TileMaker:
-    """Delivers each tile once for as long as it stays wanted."""
+    """Makes the wanted tiles. Each is delivered once, and again only if it was dropped since."""
 
     def __init__(self, state: State, deliver: Callable[[Tile, Triptych], None]) -> None:
         self._engine, self._jobs, self._deliver = state.engine, state.new_queue(), deliver

@@ -104,7 +104,7 @@ class DensityMap(pn.viewable.Viewer):
             draw()
 
     def lift(self, *curves: theme.Curve) -> None:
-        """Put curves on a canvas of their own, so that changing them does not repaint the map."""
+        """Move curves to the overlay canvas, so that changing them does not repaint the map."""
         for curve in curves:
             for renderer in curve.renderers:
                 renderer.level = "overlay"

@@ -195,8 +195,7 @@ class MapView(StudyView):
             x, y = round(event.x), round(event.y)
             if 0 <= x < len(ETAS) and 0 <= y < len(KERNELS):
                 state = self._state
-                # A click in auto's row keeps auto, so the kernel is not fixed for halos of every
-                # size.
+                # A click in auto's row keeps auto, so other halos still get their own kernels.
                 own_row = advice.auto_row(state.engine.halos.count_of(state.key))
                 stays = state.param_values["r_kernel"] == AUTO and y == own_row
                 state.request(eta=float(ETAS[x]), r_kernel=AUTO if stays else KERNELS[y])
