@@ -79,7 +79,7 @@ class Decisions(param.Parameterized):
         )
 
     def remember(self, what: str, change: Change) -> None:
-        """Let a write be undone. Call it from the outbox's thread."""
+        """Add a write to the undo stack. Call it from the outbox's thread."""
         undo = partial(self._engine.saved.edit, change.key, lambda store: bool(store.undo(change)))
         self._steps.append(_Step(change.key, what, undo))
 
@@ -120,6 +120,6 @@ class Decisions(param.Parameterized):
         return params.for_count(self._engine.halos.count_of(key))
 
     def _own(self, shown: Shown) -> Params | None:
-        """The settings to store as the halo's own; None if they give the common shell."""
+        """The settings to store as the halo's own, or None if they equal the common ones."""
         common = self._used(shown.key, self._engine.saved.settings.shared)
         return None if self._used(shown.key, shown.params) == common else shown.params

@@ -231,7 +231,7 @@ def _linked_params(
     given: dict[str, Any] = {
         name: parse_param(query[name]) for name in _PARAM_NAMES if name in query
     }
-    # A link that the app wrote has a plane, and leaves out only what is at its default.
+    # Links from the app have a plane, and omit only defaults. Others start from the saved settings.
     base = asdict(
         state.engine.saved.defaults if "plane" in query else state.engine.saved.params_for(key)
     )

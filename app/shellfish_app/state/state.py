@@ -183,7 +183,7 @@ class State(param.Parameterized):
         self.trial = self.used_values != asdict(self.engine.saved.shell_params(self.key))
 
     def _follow_saved(self, *_: object) -> None:
-        """If the saved shell is on view, and any tab changes it, show the new one."""
+        """If any tab changes the saved shell while it is displayed, show the new one."""
         if self.engine.saved.params_for(self.key) == self._saved:
             return
         if self.trial:

@@ -55,7 +55,7 @@ class Study:
         return len(self.trials) >= self.total or bool(self.error)
 
     def job(self, state: State) -> Callable[[Event], list[Trial]]:
-        """Make the work that gives the next few trials."""
+        """Return a job that computes the next few trials."""
         limit = TimeLimit(state.engine.fitter.seconds, self._cancel)
         done = tuple(self.trials)
 
@@ -142,7 +142,7 @@ class StudyQueue:
         self._running = None
         study.trials += trials
         study.error = error
-        # This memory outlives the page, so a reload resumes too. Another tab may be further on.
+        # Keep the trials on the server so a reload resumes, unless another tab has more.
         cache = self._state.engine.memory.trials
         if len(study.trials) > len(cache.get(study.identity) or ()):
             cache.put(study.identity, tuple(study.trials))

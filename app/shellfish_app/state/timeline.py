@@ -125,7 +125,7 @@ class Timeline(param.Parameterized):
 
     def _update(self, history: History) -> None:
         rows, settings = self._rows_of(history), self._engine.saved.settings
-        # Unlike ==, this takes one NaN for another.
+        # Compare by repr, because under == a NaN never equals itself.
         if repr(rows) != repr(self._rows) or settings is not self._settings:
             self._rows, self._settings = rows, settings
             self._tables.submit(

@@ -83,7 +83,7 @@ def rehearse(
         ]
         cutouts = {halo: it.cutout for halo, it in found.items() if it.cutout}
         warnings = diagnose(opened, cut, lambda halo: cutouts[halo].read(False), report)
-        # Or the first trial would be timed with the loading of the kernels.
+        # Load the kernels now, so that the first trial's time does not include that.
         HaloResult.of(warm_up())
         trials = []
         for outcome in outcomes:

@@ -116,7 +116,7 @@ class ParametersView(LiveComponent):
         }
 
     def _offered(self) -> list[str]:
-        """What can be done with the settings on view."""
+        """The names of the buttons that apply to the displayed settings."""
         state, settings = self._state, self._state.engine.saved.settings
         offered = {
             "keep": state.trial,

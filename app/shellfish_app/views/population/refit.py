@@ -26,7 +26,7 @@ _TIP = (
 )
 _INVITATION = "Run fits the paper's models of radius and mass to the halos used, in a few seconds."
 # Under this key, the cache holds the latest refit, so that it outlives the page.
-# The section is a whole number of lines high, so that a long table is cut between its rows.
+# Round the height down to whole lines, so that a long table is clipped between rows.
 _STYLE = """
 :host { position: relative; font-size: 12px; line-height: 14px; }
 section { position: absolute; inset: 0; max-height: round(down, 100%, 14px); overflow: auto; }
@@ -70,7 +70,7 @@ class RefitView(CardView):
         return sample.table.loc[sample.used, names] if sample else pd.DataFrame(columns=names)
 
     def _follow_sample(self, *_: object) -> None:
-        """Until Run is pressed here, bring back the latest refit if it was of these halos."""
+        """Until Run is pressed, restore the cached refit if it was made for these halos."""
         latest = self._message == _INVITATION and self._state.engine.memory.refit
         if latest and latest[0].equals(self._halos()):
             self._card.legend["even"] = latest[1]

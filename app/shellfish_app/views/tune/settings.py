@@ -59,7 +59,7 @@ class SettingsBar(pn.viewable.Viewer):
     def _save(self, _: object) -> None:
         if params := self._present():
             settings = self._state.engine.saved.settings
-            # Sliders that show this halo's own settings say nothing of the other halos.
+            # If the sliders show this halo's own settings, do not make them the common ones.
             if params != settings.own.get(self._state.key):
                 settings = Settings(params, settings.own)
             self._buttons.download("shellfish-settings.json", settings.to_json())
