@@ -1,4 +1,4 @@
-"""Where the particles crowd: a halo's own peak, and its largest neighbour. Lengths are in R200m."""
+"""Density peaks: a halo's own, and its largest neighbour's. Lengths are in R200m."""
 
 from functools import cache
 
@@ -9,7 +9,7 @@ from shellfish_core.numerics.arrays import Floats, freeze
 from shellfish_core.numerics.caching import per_halo
 from shellfish_core.numerics.parallel import kernel
 
-# A peak this near is the halo's own, and one this far is another's.
+# A peak within OWN of the centre is the halo's own. One beyond _FOREIGN is a neighbour's.
 OWN, _FOREIGN = 0.6, 1.2
 _CORE_CELL, _BODY_CELL = 0.04, 0.2
 _SPAN = 5
@@ -18,7 +18,7 @@ _REFINEMENTS, _CORE_RADIUS = 5, 0.15
 
 @per_halo
 def densest_point(halo: Halo) -> Floats:
-    """Start at the fullest small cube near the centre, and move to its centre of mass."""
+    """Find the density peak: start at the densest small cube, and iterate on centre of mass."""
     masses, places = core_masses(halo, OWN)
     point = places[masses.argmax()]
     near = halo.with_rows(np.flatnonzero((abs(halo.offsets - point) < 2 * _CORE_RADIUS).all(1)))
@@ -27,13 +27,13 @@ def densest_point(halo: Halo) -> Floats:
         if inside.any():
             weights = None if near.weights is None else near.weights[inside]
             point = np.average(near.offsets[inside].astype(float), axis=0, weights=weights)
-    # Rounding keeps the order of the particles out of the shell.
+    # Round, so that summation order, and so the particles' order, cannot affect the shell.
     return np.asarray(point.round(3))
 
 
 @per_halo
 def largest_neighbour(halo: Halo) -> tuple[Floats, float]:
-    """Find the fullest cube of side R200m outside the halo, and its mass over the halo's own."""
+    """Find the most massive cube of side R200m outside the halo: its position and mass ratio."""
     masses, places = _cube_masses(halo, _BODY_CELL, DEFAULT_REACH)
     squares = np.einsum("ij,ij->i", places, places)
     other = np.where(squares >= _FOREIGN**2, masses, -1).argmax()

@@ -1,4 +1,4 @@
-"""Writing HDF5 files on a disk that may refuse them."""
+"""Writing HDF5 files safely when a write may fail, as on a full disk."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,7 +13,7 @@ from shellfish_core.io.atomic import replacing
 
 @contextmanager
 def writing(target: Path | IO[bytes]) -> Iterator[tuple[h5py.File, Callable[[], None]]]:
-    """Give a file that will replace `target`, and a check that raises once a write has failed."""
+    """Yield an HDF5 file to replace `target`, and a function that raises if a write failed."""
     if not isinstance(target, Path):
         with h5py.File(target, "w", track_order=True) as file:
             yield file, lambda: None
@@ -27,7 +27,7 @@ def writing(target: Path | IO[bytes]) -> Iterator[tuple[h5py.File, Callable[[], 
 
 
 class _DeferredErrors(FileIO):
-    """Hides a failed write from HDF5, which crashes when it cannot close its file."""
+    """Hides write errors from HDF5, which would crash on closing. `check` raises them later."""
 
     error: OSError | None = None
 

@@ -41,13 +41,14 @@ def in_one_unit(
 ) -> tuple[list[Any], Unit | None]:
     """Give the values in `target`, or else in the first unit among them, and that unit.
 
-    A bare number is taken to be in it too, but only if no other unit could be meant.
+    A plain number is assumed to be in that unit too. That is an error if the values have other
+    units that it could be in.
     """
     found = {name: stripped(name, value, kind) for name, value in values.items()}
     units = {name: unit.knowing(h, a) for name, (_, unit) in found.items() if unit}
     if not units:
         return list(values.values()), target
-    # A box's size that is given as a unit says nothing of how other numbers are meant.
+    # A bare unit, such as pynbody's box size, is no clue to the unit of plain numbers.
     with_units = [name for name in units if not is_unit(values[name])]
     unit = (target or units[next(iter(with_units or units))]).knowing(h, a)
     for other in units.values():
@@ -75,7 +76,7 @@ def in_unit(name: str, value: Any, kind: str, unit: Unit, h: float = nan, a: flo
 
 
 def dimensionless(name: str, value: Any) -> Any:
-    """Refuse a value that has a dimension, and give any other as plain numbers."""
+    """Return a dimensionless value as plain numbers, and raise if it has a dimension."""
     plain = in_unit(name, value, "pure number", ONE)
     if plain is value and not any(map(is_unit, (getattr(value, n, 0) for n in ("unit", "units")))):
         return value
@@ -83,7 +84,7 @@ def dimensionless(name: str, value: Any) -> Any:
 
 
 def scale_factor(redshift: Any) -> float:
-    """Give a, or NaN for a redshift that is absent or that its own check will refuse."""
+    """Return a = 1 / (1 + z), or NaN if the redshift is missing or invalid."""
     with suppress(TypeError, ValueError):
         return 1 / (1 + float(redshift)) if float(redshift) > -1 else nan
     return nan
@@ -103,7 +104,7 @@ def warn_of_bare(name: str, other: str, unit: Unit) -> None:
 
 
 def plain_options(options: Mapping[str, Any]) -> dict[str, Any]:
-    """Give the keywords of `load` in the units of its flags."""
+    """Convert the keywords of `load` to plain values, in the units that the flags use."""
     sized = {name for _, names in _KEYWORDS.values() for name in names}
     plain = {
         name: _unit_text(name, value) if name.endswith("_unit") else dimensionless(name, value)
@@ -111,7 +112,7 @@ def plain_options(options: Mapping[str, Any]) -> dict[str, Any]:
         if name not in sized
     }
     h, a = nan, scale_factor(plain.get("redshift"))
-    # The flag's own check words the refusal.
+    # An invalid value is reported later, by the option's own check.
     with suppress(InputError):
         h = as_hubble(plain.get("hubble"))
     for kind, (unit, names) in _KEYWORDS.items():
@@ -121,7 +122,7 @@ def plain_options(options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _unit_text(name: str, value: Any) -> Any:
-    """Write a library's unit as the readers' flags do."""
+    """Write a unit object of another library as the text that the unit flags accept."""
     kind = "mass" if "mass" in name else "length"
     size, unit = stripped(name, value, kind)
     if unit is None:
@@ -152,7 +153,7 @@ def _is_plain(items: Sequence[Any]) -> bool:
 
 
 def _needs_unit(value: Any) -> bool:
-    """Whether a value is set and not zero, which is the same in every unit."""
+    """Whether a value is set and nonzero. Zero is the same in every unit, so needs none."""
     with suppress(TypeError, ValueError):
         return value is not None and bool(np.any(value))
     return True

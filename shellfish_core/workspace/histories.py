@@ -1,4 +1,4 @@
-"""The halos' other epochs. Each is stored as a halo with the same ID, in an unlisted snapshot."""
+"""Histories. A halo's other epochs are stored under its own ID, each in an unlisted snapshot."""
 
 import sqlite3
 from collections import defaultdict
@@ -22,10 +22,10 @@ _START = """
 
 
 class Link(NamedTuple):
-    """A halo at one epoch of its history, which may be its own.
+    """A halo at one epoch of its history, possibly the epoch that it was imported at.
 
-    `m200m` is measured from the particles. `gamma` runs from the redshift `gamma_z_start`, and is
-    NaN if the catalog has its own. `flags` are joined by semicolons.
+    `m200m` is measured from the particles. `gamma` is the accretion rate since the redshift
+    `gamma_z_start`, and is NaN if the catalog supplies one. `flags` are joined by semicolons.
     """
 
     key: HaloKey
@@ -42,7 +42,11 @@ class Link(NamedTuple):
 
 @dataclass(frozen=True)
 class Histories:
-    """A *root* is a listed halo that was followed. Its history is its links, earliest first."""
+    """The stored histories.
+
+    A *root* is a listed halo that was followed to other epochs. Its history is a list of links, one
+    for each epoch, earliest first.
+    """
 
     database: Database
 
@@ -64,7 +68,7 @@ class Histories:
         return HaloKey(self.epochs().get(key.snapshot, key.snapshot), key.id)
 
     def epochs(self, current: bool = False) -> dict[str, str]:
-        """The names of the snapshots that halos were followed to, each with the one they left."""
+        """Map each epoch's name to that of the snapshot its halos were followed from."""
         query = (
             "SELECT name, root FROM snapshots "
             "WHERE root IN (SELECT name FROM snapshots WHERE current >= ?)"
@@ -73,7 +77,7 @@ class Histories:
             return dict(connection.execute(query, (current,)))
 
     def gamma_starts(self, keys: Collection[HaloKey]) -> dict[HaloKey, tuple[float, str]]:
-        """For each Γ that came from a history, the redshift and the flags of its first link."""
+        """For each Γ from a history, the redshift and link flags at its interval's start."""
         with self.database.reading() as connection:
             linked = {
                 name
@@ -94,7 +98,7 @@ class Histories:
             return {int(row["id"]): _link(row) for row in rows}
 
     def note_epoch(self, name: str | None, label: str, root: str, origin: Origin) -> str:
-        """Record where an epoch's files are now. Without a `name`, add it under a free one."""
+        """Record an epoch's origin. Without a `name`, add it under one based on `label`."""
         with self.database.writing() as connection:
             folders = (path.name for path in self.database.path.parent.glob("cutouts/*"))
             name = name or add_snapshot(connection, label, folders)
@@ -107,13 +111,13 @@ class Histories:
         return name
 
     def add(self, root: str, links: Iterable[Link], records: Mapping[HaloKey, HaloRecord]) -> None:
-        """Store links, which no history has until `use` is called, and the halos they lead to."""
+        """Store links and their halos' records. `use` later adds the links to a history."""
         with self.database.writing() as connection:
             save_halos(connection, records)
             save_links(connection, ((root, link) for link in links), used=False)
 
     def use(self, histories: Mapping[HaloKey, list[Link]]) -> None:
-        """Make these the histories of their roots. Other epochs stay stored, with their work."""
+        """Make these their roots' current histories. Other epochs and reviews stay stored."""
         with self.database.writing() as connection:
             connection.executemany(
                 "UPDATE links SET (used, gamma, gamma_z_start) = (0, NULL, NULL) "

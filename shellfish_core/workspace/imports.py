@@ -54,7 +54,7 @@ class HaloRecord(NamedTuple):
 
 
 class FinishedImport(NamedTuple):
-    """The halos that a choice gave, and what was said on the way."""
+    """The IDs that a selection gave, and the notes and warnings to repeat when it is reused."""
 
     ids: list[int]
     notes: list[str]
@@ -62,10 +62,11 @@ class FinishedImport(NamedTuple):
 
 
 class Origin(NamedTuple):
-    """What a snapshot was last imported from, as JSON but for `files` and `content`.
+    """What a snapshot was last imported from. All fields but `files` and `content` are JSON.
 
-    `identity` has the paths, and `options` the flags. `content` is a hash of the snapshot's
-    files, and `meaning` how their numbers were understood; version 1 kept neither.
+    `identity` has the paths, and `options` the flags. `content` is a hash of the snapshot's files,
+    and `meaning` has the units and cosmology that they were read with. Both are None in workspaces
+    of version 1.
     """
 
     identity: str
@@ -83,7 +84,7 @@ class Origin(NamedTuple):
         return all(stamp.is_untouched() for stamp in self.files)
 
     def distrusted(self) -> "Origin":
-        """Without its hash, so that what was stored is never taken for any state of the files."""
+        """A copy with an empty content hash, so that this import never matches any files again."""
         return self._replace(content="")
 
 
@@ -95,7 +96,8 @@ def as_json(value: object) -> str:
 class ImportLog:
     """The table of imported snapshots.
 
-    Each state of a source's files is a snapshot with its own name, and only one state is current.
+    Each version of a source's files is stored as a snapshot with its own name. Only one version of
+    a source is current.
     """
 
     database: Database
@@ -113,12 +115,12 @@ class ImportLog:
         return next(iter(self.origins(current=True).values()), None)
 
     def create(self, label: str, avoid: Iterable[str] = ()) -> str:
-        """Add a snapshot that is not listed yet, under a free name made from `label`."""
+        """Add an unlisted snapshot, and return its name: `label`, made unique."""
         with self.database.writing() as connection:
             return add_snapshot(connection, label, avoid)
 
     def make_current(self, name: str, origin: Origin) -> list[str]:
-        """Put `name` in the place of other imports from the same paths. Give those in use."""
+        """Make `name` the current import of its paths, and return the names it replaces."""
         query = "SELECT name FROM snapshots WHERE identity = ? AND current AND name != ?"
         with self.database.writing() as connection:
             before = [row["name"] for row in connection.execute(query, (origin.identity, name))]
@@ -136,7 +138,7 @@ class ImportLog:
         return before
 
     def withdraw(self, name: str, earlier: Iterable[str]) -> None:
-        """Stop listing an import that was refused, and list those that it replaced."""
+        """Unlist an import that failed its checks, and list again the imports that it replaced."""
         with self.database.writing() as connection:
             changes = [(False, name), *((True, it) for it in earlier)]
             connection.executemany("UPDATE snapshots SET current = ? WHERE name = ?", changes)
@@ -160,7 +162,7 @@ class ImportLog:
         return {int(row["id"]): HaloRecord.from_row(row) for row in rows}
 
     def tried(self, name: str, reach: float, kinematics: bool) -> tuple[set[int], set[int]]:
-        """The halos that were cut out with at least this much, and those that could not be."""
+        """The IDs tried with at least this reach and kinematics, as (cut out, failed)."""
         query = (
             "SELECT id, problem != '' FROM halos NOT INDEXED "
             "WHERE snapshot = ? AND ifnull(reach >= ?, 1) AND ifnull(kinematics >= ?, 1)"
@@ -179,7 +181,7 @@ class ImportLog:
         query = "SELECT record FROM imports WHERE snapshot = ? AND selection = ?"
         with self.database.reading() as connection:
             row = connection.execute(query, (name, selection)).fetchone()
-        # A damaged record only means that the choice is made again.
+        # A damaged record is harmless: the halos are simply selected again.
         with suppress(ValueError, TypeError):
             return FinishedImport(**json.loads(row["record"])) if row else None
         return None
@@ -196,7 +198,7 @@ class ImportLog:
 def read_origins(
     connection: sqlite3.Connection, current: bool = False, epochs: bool = False
 ) -> dict[str, Origin]:
-    """Do as `ImportLog.origins`, in a database of any version."""
+    """Like `ImportLog.origins`, but for a database of any schema version."""
     query = "SELECT * FROM snapshots WHERE files NOT NULL AND current >= ? ORDER BY rowid DESC"
     rows = [dict(row) for row in connection.execute(query, (current,))]
     return {

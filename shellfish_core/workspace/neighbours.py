@@ -1,4 +1,4 @@
-"""The catalog's halos around each cut-out, kept so that the catalog is not needed again."""
+"""The catalog's halos around each cut-out, stored so that the catalog need not be read again."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -58,7 +58,8 @@ class Neighbours:
     """The other halos near one, heaviest first. `offsets` and `radii` are in its R200m.
 
     Where M200m or R200m is unknown, `masses` and `radii` are estimates from the catalog's other
-    sizes, or NaN. `lighter` marks those that could be its members.
+    sizes, or NaN. `lighter` marks the halos not known to be as heavy as the central one, since only
+    those can be its members.
     """
 
     ids: NDArray[Any]
@@ -76,14 +77,17 @@ class Neighbours:
         return self.lighter & unit_shell.contains(self.offsets)
 
     def cut_by_slab(self, u: Floats, v: Floats, thickness: float) -> tuple[Floats, Floats, Floats]:
-        """Give each sphere's place in a plane and its widest radius in the slab; NaN outside it."""
+        """Return each halo's position in the plane of `u` and `v`, and widest radius in the slab.
+
+        The radius is NaN for a halo that does not touch the slab.
+        """
         depth = (np.abs(self.offsets @ np.cross(u, v)) - thickness / 2).clip(0)
         squares = np.nan_to_num(self.radii) ** 2 - depth**2
         return self.offsets @ u, self.offsets @ v, np.sqrt(np.where(squares < 0, np.nan, squares))
 
 
 class Neighbourhoods:
-    """One snapshot's halos: those that were cut out, and the catalog's rows stored beside them."""
+    """Finds neighbours in one snapshot, among its cut-out halos and the stored catalog rows."""
 
     def __init__(self, database: Database, snapshot: str, box_size: float | None) -> None:
         self._database, self._snapshot, self._box_size = database, snapshot, box_size
@@ -133,7 +137,7 @@ class Neighbourhoods:
         query = "SELECT halos FROM neighbours WHERE snapshot = ? AND id = ?"
         with self._database.reading() as connection:
             row = connection.execute(query, (self._snapshot, str(halo_id))).fetchone()
-        # Damaged rows count as not stored, of which the exports warn.
+        # Treat damaged rows as missing. The exports warn about missing rows.
         with suppress(ValueError, TypeError, SyntaxError, TokenError, EOFError):
             if row:
                 stored: NDArray[Any] = np.load(BytesIO(row["halos"]), allow_pickle=False)

@@ -1,6 +1,7 @@
 """Files that hold the particles of many halos. docs/storage.md describes them.
 
-A halo's particles are one or more *runs*, each with a checksum for every column.
+A *run* is a contiguous stretch of one halo's particles in one pack, with a checksum for each
+column. A halo has one or more runs.
 """
 
 import zlib
@@ -27,7 +28,7 @@ COLUMNS = {
     "velocities": np.dtype(("<f4", 3)),
     "particle_ids": np.dtype("<i8"),
 }
-# A column's start is -1 if it is absent. `mass` stands in for masses that are all equal.
+# A column's start is -1 if it is absent. If all masses are equal, `mass` replaces their column.
 RUN = np.dtype(
     [
         ("halo", "<i8"),
@@ -89,7 +90,10 @@ def write_pack(folder: Path, number: int, blocks: Iterable[Block], durable: bool
 
 
 def read_index(path: Path, halos: range | None = None) -> Runs | None:
-    """Give all the runs if the index is whole, or those of `halos` unchecked; None if neither."""
+    """Read a pack's index of runs, or return None if it is missing or damaged.
+
+    With `halos`, only their runs are read, and the index's checksum is not verified.
+    """
     try:
         with path.open("rb") as file:
             end = file.seek(-_FOOTER.itemsize, 2)
@@ -116,7 +120,7 @@ def read_column(folder: Path, runs: Runs, name: str) -> NDArray[Any] | None:
     order = np.lexsort((runs["starts"][:, place], runs["pack"]))
     packs, starts, sizes = runs["pack"][order], runs["starts"][order, place], counts[order]
     values, firsts = np.empty(counts.sum(), dtype), np.append(0, np.cumsum(sizes))
-    # Runs that touch in a file are read as one.
+    # Runs that are adjacent in a file are read in one call.
     apart = np.ones(len(runs), bool)
     apart[1:] = (np.diff(packs) != 0) | (np.diff(starts) != sizes[:-1] * dtype.itemsize)
     for first, last in pairwise([*np.flatnonzero(apart).tolist(), len(runs)]):
@@ -167,7 +171,7 @@ def _words(values: NDArray[Any], counts: Ints, dtype: np.dtype[Any]) -> tuple[In
 
 @kernel
 def _checksums(words: Ints, lengths: Ints) -> Ints:
-    """Fletcher's two sums of each run. A call to zlib for each would cost more than short runs."""
+    """A Fletcher-style checksum of each run. Calling zlib for each short run would be slower."""
     sums, first = np.empty(len(lengths), np.uint32), 0
     for run, length in enumerate(lengths):
         plain, weighted = np.uint64(length), np.uint64(0)

@@ -1,4 +1,4 @@
-"""What people have said of the shells: verdicts, notes and marked steepening ranges.
+"""Reviews of shells: verdicts, notes and marked steepening ranges.
 
 Each write is one transaction that changes only its own fields, so reviewers may work at once.
 """
@@ -29,7 +29,7 @@ _UNSTORABLE = re.compile("[\0\ud800-\udfff]")
 
 @dataclass(frozen=True)
 class Verdict:
-    """A judgement of the shell that `params` gave. Their kernel is a number, never `auto`."""
+    """A judgement of the shell fitted with `params`, in which an `auto` kernel is resolved."""
 
     word: str
     params: Params
@@ -43,7 +43,8 @@ class Verdict:
 class Review:
     """All that was said of one halo. The marks are in R200m.
 
-    `verdict` is the latest on a saved shell, and `earlier` has those on its other shells.
+    `verdict` is the latest verdict on a shell fitted with saved settings. `earlier` has the
+    verdicts on shells fitted with other parameters.
     """
 
     verdict: Verdict | None = None
@@ -62,7 +63,7 @@ class Review:
         return next((verdict.word for verdict in verdicts if verdict.params == params), "")
 
     def is_stale(self, params: Params) -> bool:
-        """Whether the halo was judged, but not the shell that `params` give."""
+        """Whether the halo has a verdict, but none on the shell fitted with `params`."""
         return self.verdict is not None and not self.word_on(params)
 
     def label(self, params: Params) -> str:
@@ -70,7 +71,7 @@ class Review:
 
 
 class Change(NamedTuple):
-    """What one write did to a halo, which is enough to undo it."""
+    """A halo's review before and after one write, which is enough to undo that write."""
 
     key: HaloKey
     before: Edit
@@ -106,7 +107,7 @@ class Verdicts:
         return self._change(key, change)
 
     def reject(self, key: HaloKey, verdict: Verdict) -> Change:
-        """Record a verdict on a shell that was only tried."""
+        """Record a verdict on a trial shell, whose parameters were not saved for the halo."""
 
         def change(old: Edit) -> Edit:
             if old.judged == _text(verdict.params):
@@ -116,14 +117,14 @@ class Verdicts:
         return self._change(key, change)
 
     def keep(self, key: HaloKey, own: Params | None, verdict: Verdict | None = None) -> Change:
-        """Give a halo its own settings, or with None the common ones, and perhaps a verdict."""
+        """Save a halo's own settings (None restores the shared ones), and optionally a verdict."""
         text = _text(own) if own else None
         return self._change(
             key, lambda old: (_judged(old, verdict) if verdict else old)._replace(own=text)
         )
 
     def undo(self, done: Change) -> Change | None:
-        """Put back what a write changed, unless someone has changed that since."""
+        """Undo a write, or return None if someone has changed the same fields since."""
         pairs = zip(Edit._fields[1:], done.before[1:], done.after[1:], strict=True)
         changed = {name: (before, after) for name, before, after in pairs if before != after}
         names = {*changed, "verdict", "judged"} if changed.keys() & _JUDGEMENT else set(changed)
@@ -138,7 +139,7 @@ class Verdicts:
         return change if is_untouched(change.before) else None
 
     def annotate(self, key: HaloKey, note: str, seen: str = "") -> None:
-        """Replace the note that its writer had `seen`. What others wrote meanwhile is kept."""
+        """Replace the note, keeping others' changes made since the writer read it as `seen`."""
         note, seen = _storable(note), _storable(seen)
         self._change(key, lambda old: old._replace(note=_merged(old.note, seen, note)))
 
@@ -165,7 +166,7 @@ class Verdicts:
 
 
 def failure_rate(words: Iterable[str]) -> tuple[float, float, float] | None:
-    """Give failed / (good + failed) and the ends of its 95% Wilson interval, if it has a value."""
+    """Return failed / (good + failed) and its 95% Wilson interval, or None if that is 0 / 0."""
     decided = [word == "failed" for word in words if word in {"good", "failed"}]
     if not (count := len(decided)):
         return None

@@ -1,4 +1,4 @@
-"""Where on the sky the shell rests on data, and how well it fits there.
+"""Sky maps, as seen from the halo's centre, of the kept candidates and their residuals.
 
 Longitude runs from x towards y, and latitude towards z. Both are in radians.
 """
@@ -45,7 +45,7 @@ class SkyMap:
 
     @property
     def empty_fraction(self) -> float:
-        """Share of the sky in which no candidate holds the shell."""
+        """Fraction of the sky in which no candidate was kept."""
         return float(np.mean(self.n_kept == 0))
 
     @property

@@ -15,7 +15,7 @@ from shellfish_core.params import AUTO, PAPER_KERNEL, Params, auto_kernel
 
 MOST_REPAIRS = 5
 _ETA_FACTOR, _KERNEL_FACTOR = 1.5, 1.3
-# In R200m, and in the halo's own mass. Less than these would change nothing.
+# The least peak offset (in R200m) and neighbour mass ratio for which a repair is offered.
 _LEAST_OFFSET, _LEAST_NEIGHBOUR = 0.08, 0.15
 _CORE_MARGIN = 0.25
 
@@ -58,7 +58,7 @@ def _changes(halo: Halo, params: Params) -> Iterator[tuple[str, dict[str, Any]]]
     yield "Stricter filter", {"eta": round(params.eta * _ETA_FACTOR, 1)}
     yield "Looser filter", {"eta": round(params.eta / _ETA_FACTOR, 1)}
     if kernel > PAPER_KERNEL and params.r_min < (start := round(kernel + _CORE_MARGIN, 2)) < 1:
-        # Shorter rays have narrower bins, so the same smoothing takes more of them.
+        # A larger r_min narrows the bins, so widen the window to span the same range of ln r.
         stretch = log(params.r_max / params.r_min) / max(log(params.r_max / start), 0.1)
         window = min(int(params.window * stretch), params.n_bins - 1) | 1
         yield "Core skipped", {"r_min": start, "window": window}

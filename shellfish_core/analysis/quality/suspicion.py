@@ -1,4 +1,4 @@
-"""One score from the evidence, and the reasons for it. See docs/quality.md."""
+"""The suspicion score of a shell, and the flags that explain it. See docs/quality.md."""
 
 from collections.abc import Mapping, Sequence
 from math import exp, log, prod
@@ -7,19 +7,19 @@ from shellfish_core.analysis.quality.evidence import Evidence
 
 SUSPECT = 0.5
 
-# For each way to fail, a bias and the weights of its evidence: a logistic model.
+# For each failure mode, the intercept and the weights of a logistic model of the evidence.
 Model = Sequence[tuple[float, Mapping[str, float]]]
-# As `benchmarks/suspicion.py --tune` prints them: a ragged shell, a small one and a large one.
+# From `benchmarks/suspicion.py --tune`. The modes are a ragged, a small and a large shell.
 MODEL: Model = [
     (-10.65, {"lobes": 19.61, "loop_miss": 19.56, "half_miss": 29.51}),
     (-14.87, {"dense_outside": 3.3, "sparse_kernel": 11.44, "empty_sky": 23.91}),
     (-16.22, {"overshoot": 61.98, "profile_miss": 8.93}),
 ]
-# The median of sound shells.
+# The median evidence of sound shells.
 SOUND = Evidence(0.07, 0.15, 0.04, 1.47, 0.0, 0.03, 0.14, 0.1)
 
-# The flag that tells of each piece of evidence, and its advice. There {0} is the value, and {1}
-# its exponential.
+# The flag and advice for each piece of evidence. In the advice, {0} is its value and {1} is the
+# exponential of that.
 _REASONS = {
     "lobes": (
         "lobed",
@@ -75,7 +75,7 @@ _REASONS = {
         "The median profile has no steepest point near R_sp. Compare the two, and try another eta.",
     ),
 }
-# These tell of the method's limits, or of evidence that is counted already.
+# Flags that do not raise the score: they mark limits of the method, or evidence already counted.
 _UNSCORED_FLAGS = {"few_particles", "low_gamma", "biased_shape", "narrow_kernel", "empty_sky"}
 
 
@@ -88,13 +88,13 @@ def flag_log_odds(names: Sequence[str]) -> float:
 
 
 def suspicion(evidence: Evidence, flags: Sequence[str]) -> float:
-    """The chance that any of the ways to fail has come about."""
+    """The probability that the shell has failed in at least one of the model's ways."""
     extra = flag_log_odds(flags)
     return 1 - prod(1 / (1 + exp(min(it + extra, 50))) for it in _log_odds(evidence))
 
 
 def reasons(evidence: Evidence) -> dict[str, str]:
-    """Give flags and advice for the evidence that weighs most in the likeliest way to fail."""
+    """Flags and advice for the evidence that contributes most to the likeliest failure mode."""
     log_odds = _log_odds(evidence)
     _, weights = MODEL[log_odds.index(max(log_odds))]
     excess = {it: w * (getattr(evidence, it) - getattr(SOUND, it)) for it, w in weights.items()}
@@ -108,7 +108,7 @@ def reasons(evidence: Evidence) -> dict[str, str]:
 
 
 def reason(evidence: Evidence, name: str) -> dict[str, str]:
-    """Give the flag that tells of one piece of evidence, with its advice."""
+    """Return the flag for one piece of evidence, mapped to its advice."""
     (flag, advice), value = _REASONS[name], getattr(evidence, name)
     return {flag: advice.format(value, exp(value))}
 

@@ -9,7 +9,7 @@ from shellfish_core.io.parsing.draft import Columns
 from shellfish_core.numerics.arrays import Floats
 
 _LN_A = -np.log1p([4.0, 2.0, 1.0, 0.5, 0.0])
-SLACK = 1.15  # how far in a, as a factor, the nearest snapshot may lie from an epoch sought
+SLACK = 1.15  # the largest factor in a between a wanted epoch and its snapshot
 
 
 def interval_start(scale: float) -> float:
@@ -27,7 +27,7 @@ def nearest_scale(scales: Floats, wanted: float) -> float:
 
 
 def near_scales(scales: dict[int, float], wanted: float) -> dict[int, float]:
-    """Those of the snapshots' scale factors that can stand for `wanted`, the nearest first."""
+    """The snapshots' scale factors within `SLACK` of `wanted`, the nearest first."""
     near = [it for it in scales.items() if wanted / SLACK < it[1] < wanted * SLACK]
     return dict(sorted(near, key=lambda it: abs(log(it[1] / wanted))))
 

@@ -43,7 +43,7 @@ from shellfish_core.workspace.sqlite import locked
 from shellfish_core.workspace.twins import join_twins
 from shellfish_core.workspace.workspace import Workspace
 
-# A halo that outgrew its guessed R200m is gathered again, with this much room.
+# If the measured R200m exceeds the guess, the halo is cut out again at this times the measured.
 _REGATHER_MARGIN = 1.1
 
 
@@ -73,8 +73,8 @@ def import_source(
 class _Import:
     """One call of `import_source`.
 
-    `name` is the workspace's snapshot that it fills, `known` has that snapshot's records by ID, and
-    `present` the IDs whose particles are on disk.
+    `name` is the name of the snapshot in the workspace, `known` maps halo IDs to that snapshot's
+    records, and `present` holds the IDs of the halos whose particles are on disk.
     """
 
     workspace: Workspace
@@ -85,7 +85,7 @@ class _Import:
 
     def __post_init__(self) -> None:
         self.imports = self.workspace.imports
-        # As its own files and flags have it, before the catalog fills any gaps.
+        # The snapshot as its own files and flags describe it, with nothing taken from the catalog.
         self.own_snapshot = open_files(self.source)
         # Any one of a snapshot's files names the same source.
         self.identity = as_json(replace(self.source, snapshot=self.own_snapshot.files[0]).identity)
@@ -113,7 +113,7 @@ class _Import:
                 return self._import()
 
     def _recall(self) -> list[HaloKey] | None:
-        """The keys of an earlier import of these very files that did all that is asked."""
+        """Return the keys of an earlier import of the same files, if it covers this one."""
         for name, origin in self.imports.origins().items():
             same = origin.identity == self.identity and origin.options == self.options
             if same and origin.content and origin.is_untouched():
@@ -161,7 +161,7 @@ class _Import:
         return keys
 
     def _resume_or_create(self, opened: Opened, origin: Origin, targets: dict[int, Target]) -> None:
-        """Go on with an import of the same particles and halos, or else start a new one."""
+        """Resume a stored import of the same particles and halos, or else start a new one."""
         for name, stored in self.imports.origins().items():
             if not same_particles(stored, origin, self.own_snapshot, opened.snapshot):
                 continue
@@ -171,11 +171,11 @@ class _Import:
                 if stored.identity == origin.identity:
                     dropped = self.known.keys() - listed.keys()
                     self.imports.set_listed((HaloKey(name, it) for it in dropped), False)
-                # What prevented a cut-out may have been mended.
+                # Try failed halos again, since the cause may have been fixed.
                 self.known = {halo: it for halo, it in self.known.items() if not it.problem}
                 return
         label = self.source.snapshot.name.removesuffix(".hdf5").removesuffix(".h5")
-        # A folder that is there already is not ours to fill and tidy.
+        # Avoid the names of existing folders, whose contents we must not overwrite or delete.
         folders = (path.name for path in self.workspace.cutouts.root.glob("*"))
         self._use_snapshot(self.imports.create(label, folders))
 
@@ -184,7 +184,7 @@ class _Import:
         _, self.present = self.workspace.cutouts.files(name)
 
     def _list(self, ids: list[int]) -> list[HaloKey]:
-        """List these halos in the workspace, and give their keys."""
+        """Add these halos to the workspace's list of halos, and return their keys."""
         if unlisted := self.imports.unlisted(self.name).intersection(ids):
             known = self.imports.halos(self.name)
             self._record({i: known[i]._replace(listed=True) for i in ids if i in unlisted})
@@ -192,11 +192,11 @@ class _Import:
         return [HaloKey(self.name, halo_id) for halo_id in ids]
 
     def _extract(self, opened: Opened, origin: Origin, targets: dict[int, Target]) -> None:
-        """Cut out the targets that are not stored, and again those that outgrew a guessed R200m."""
+        """Cut out the missing targets, twice if one turns out larger than its guessed R200m."""
         positions = {target.id: position for position, target in targets.items()}
         missing = [target for target in targets.values() if not self._is_stored(target.id)]
         missing = with_radii(missing, opened.snapshot, self.report)
-        # A run without velocities must not take them from halos that have them.
+        # If any of these halos was stored with velocities, keep them, even under --no-velocities.
         had_them = any(self.known[t.id].kinematics for t in missing if t.id in self.known)
         extraction = Extraction(
             opened.snapshot,
@@ -230,7 +230,7 @@ class _Import:
                         cutouts[HaloKey(self.name, target.id)] = cutout
                 self._record(records, cutouts)
             missing = sorted(outgrown)
-        # A longer catalog may have moved the rows.
+        # Update the stored row numbers, which change if the catalog has gained or lost rows.
         moved = {i: self.known[i] for i, row in positions.items() if self.known[i].position != row}
         self._record({i: record._replace(position=positions[i]) for i, record in moved.items()})
 
@@ -310,7 +310,7 @@ class _Import:
         return [f"Skipped {total - count:,} of {total:,} halos: {causes}.{offer_smaller(smaller)}"]
 
     def _make_current(self, origin: Origin) -> list[str]:
-        """Make this the listed import of its paths, and give the names of those it replaces."""
+        """Make this the current import of its paths, and return the names it replaces."""
         if next(iter(self.imports.origins(current=True).items()), None) == (self.name, origin):
             return []
         for earlier in (replaced := self.imports.make_current(self.name, origin)):

@@ -1,4 +1,4 @@
-"""Which workspace a path means: its own, a snapshot's, or that of a folder of cut-outs."""
+"""Finding the workspace for a path to a workspace, a snapshot or a folder of cut-outs."""
 
 import json
 from collections.abc import Iterator, Mapping
@@ -26,7 +26,7 @@ from shellfish_core.workspace.workspace import Workspace, default_folder, defaul
 def open_workspace(
     path: Path | None, root: Path | None, options: Mapping[str, object]
 ) -> tuple[Workspace, Source | None]:
-    """Give the workspace for `path`, at `root` if given, and the source to import, if any."""
+    """Open the workspace for `path`, at `root` if given, and return any source to import too."""
     if path is not None and not Workspace.is_one(path) and not CutoutFolder(path).keys():
         source = Source.from_options(path, options)
         try:
@@ -56,7 +56,7 @@ def open_workspace(
 
 
 def merge_default_workspaces(workspace: Workspace, source: Source) -> int:
-    """Bring in the work that other default workspaces hold on the same halos, and count them."""
+    """Merge in reviews of the same halos from other default workspaces. Count the halos changed."""
     if workspace.root.parent != default_folder().resolve():
         return 0
     roots = {root for root, _ in _default_origins(open_files(source).files)} - {workspace.root}
@@ -68,7 +68,7 @@ def merge_default_workspaces(workspace: Workspace, source: Source) -> int:
 
 
 def _default_root(source: Source, files: list[Path]) -> Path:
-    """The workspace made for these paths, or for the same files elsewhere, or else a new one."""
+    """The default workspace of these paths or of a copy of these files, or else a new path."""
     # Any one of a snapshot's files leads to the same workspace.
     identity = replace(source, snapshot=files[0]).identity
     if Workspace.is_one(own := default_root(files[0].stem, identity)):
@@ -88,7 +88,7 @@ def _default_root(source: Source, files: list[Path]) -> Path:
 
 
 def _default_origins(files: list[Path]) -> Iterator[tuple[Path, Origin]]:
-    """The imports into default workspaces whose first file was as large as this snapshot's."""
+    """Yield the imports in default workspaces whose first file has the size of `files[0]`."""
     size = files[0].stat().st_size
     for path in sorted(default_folder().resolve().glob(f"*/{database.NAME}")):
         for origin in peek_origins(path).values():

@@ -1,4 +1,4 @@
-"""What the particles themselves say of a halo: its centre, its R200m and how far they reach."""
+"""Measuring a halo from its particles: its centre, its R200m, and how far the particles extend."""
 
 from dataclasses import replace
 from typing import Any
@@ -19,15 +19,15 @@ _SPHERE = 4 / 3 * np.pi
 _SAMPLE = 2**20
 _SEEDS = 20_000
 _CORE_PARTICLES = 20
-# No halo is larger than this, in Mpc/h.
+# Radii in Mpc/h. The last one is larger than any halo.
 _PROFILE_RADII = np.geomspace(1e-4, 6, 1024)
 # R200m is at most 1.7 R200c, and 1.3 Rvir.
 _GUESS_MARGIN = 1.8
-# A FoF group that bridges several halos can have ten times the mass of the one at its centre.
+# Reject an R200m this many times below the catalog's size. A FoF group can have 10 times its mass.
 _SMALLEST_OF_HINT = 3
-# A peak this far off, in R200m, and this much denser than the centre, is another halo's.
+# A peak is another halo's beyond this offset (in R200m) and this density relative to the centre.
 _FOREIGN_PEAK, _CLEAR_EXCESS = 0.25, 3
-# Real hosts have more of their mass than this within half of R200m.
+# Real host halos have more than this fraction of their mass within R200m / 2.
 _THINNEST_OWN_CORE = 0.27
 _LISTED = "a catalog that lists R200m"
 
@@ -36,7 +36,7 @@ def find_main_halo(snapshot: Snapshot) -> Floats:
     """Find the centre of the halo with the most particles, which in a zoom is its target."""
     header = snapshot.header
     stride = -(-header.n_particles // _SAMPLE)
-    # Copies let each chunk go.
+    # Copy the samples, since a view would keep its whole chunk in memory.
     pieces = [(part.positions[::stride].copy(), part.masses.min()) for part in snapshot.chunks()]
     sample = np.concatenate([positions for positions, _ in pieces])
     if len(sample) <= _CORE_PARTICLES:
@@ -80,7 +80,7 @@ def radius_guess(radius_hint: ArrayLike, mass_hint: ArrayLike, header: Header) -
 
 
 def finish_halo(halo: Halo, header: Header, *, measure: bool) -> Halo:
-    """Replace a guessed R200m if asked to, and lower `reach` to where the particles stop."""
+    """With `measure`, replace the guessed R200m. Also lower `reach` to where the particles end."""
     halo = replace(halo, matter_share=header.matter_share)
     if measure:
         halo = _with_measured_radius(halo, known_mean_density(header))
@@ -90,7 +90,7 @@ def finish_halo(halo: Halo, header: Header, *, measure: bool) -> Halo:
 
 
 def check_own_radius(halo: Halo) -> None:
-    """Raise if the sphere that was measured about this centre has grown around another halo."""
+    """Raise if the measured R200m owes its mass to a larger halo nearby."""
     (offset, excess), profile = highest_peak(halo), enclosed_profile(halo)
     off_peak = offset > _FOREIGN_PEAK and excess > _CLEAR_EXCESS
     thinnest = _THINNEST_OWN_CORE - 1 / np.sqrt(max(halo.n200m, 1))
@@ -110,8 +110,8 @@ def known_mean_density(header: Header, otherwise: str = _LISTED) -> float:
 
 
 def why_unmeasurable(header: Header, otherwise: str = _LISTED) -> str:
-    """Name the remedies, of which `otherwise` is the last. Empty if R200m can be measured."""
-    # Particles without masses count as 1 each.
+    """Say why R200m cannot be measured, or return "". `otherwise` is the last remedy offered."""
+    # A particle mass of 1 means that the masses are unknown.
     if header.mean_density > 0 and header.particle_mass != 1:
         return ""
     return (
@@ -141,7 +141,7 @@ def measured_radius(halo: Halo, mean: float) -> float:
     order = np.argsort(distances)
     counts = np.arange(1.0, len(order) + 1)
     weights = counts if halo.weights is None else halo.weights[order].cumsum(dtype=np.float64)
-    # A last point at the cut-out's edge ends the profile of a halo with nothing around it.
+    # Add a point at the cut-out's edge, so that an isolated halo's density also falls below 200.
     return _overdense_radius(
         np.append(distances[order], halo.reach) * halo.r200m,
         np.append(counts, len(order)),
@@ -182,7 +182,10 @@ def _tree(points: Floats, box_size: float | None) -> Any:
 
 
 def _largest_clump(points: Floats, box_size: float | None, mean: float) -> tuple[Floats, float]:
-    """Grow spheres about the densest points, until only the largest halo's is still overdense."""
+    """Return the centre and a radius of the largest clump of points.
+
+    Spheres are grown about random seed points, until only the largest halo's is still overdense.
+    """
     if not mean > 0:
         mean = len(points) / np.ptp(points, axis=0).max() ** 3
     tree = _tree(points, box_size)

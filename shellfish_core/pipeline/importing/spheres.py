@@ -13,13 +13,13 @@ from shellfish_core.numerics.parallel import kernel
 _MAX_SIDE = 128
 _CELLS_PER_RADIUS = 3
 _MAX_LISTINGS = 2**22
-# Widens a sphere, in cells, so that rounding cannot hide it from a particle at its edge.
+# Padding of a sphere, in cells, so that rounding cannot miss a particle at its edge.
 _SLACK = 1e-6
 _BLOCK = 2**11
 
 
 class Matches(NamedTuple):
-    """Particles by sphere, then by row: `counts[i]` of them belong to sphere `spheres[i]`."""
+    """Matched particles, sorted by sphere and then row. `counts[i]` belong to `spheres[i]`."""
 
     spheres: Ints
     counts: Ints
@@ -28,7 +28,7 @@ class Matches(NamedTuple):
 
 
 class Spheres:
-    """Spheres of `reach` times each radius. Each cell lists those that may touch it."""
+    """A grid index of spheres of `reach` × `radii`. Each cell lists those that may touch it."""
 
     def __init__(self, centers: Floats, radii: Floats, reach: float, box_size: float | None):
         self._spheres = np.column_stack([centers, radii]).astype(np.float64)
@@ -54,7 +54,7 @@ class Spheres:
         self._occupied = np.append(np.diff(self._starts) > 0, True)
 
     def match(self, positions: Floats, capacity: int) -> Iterator[Matches]:
-        """Yield the matches in order of row, about `capacity` at a time however spheres overlap."""
+        """Yield the matches in batches of about `capacity`, in order of row."""
         points = kernel_points(positions)
         found = np.empty((capacity + len(self._spheres), 2), np.int32)
         offsets = np.empty((len(found), 3), np.float32)
@@ -100,7 +100,10 @@ def _list_by_cell(first: Ints, sizes: Ints, side: int) -> tuple[Ints, Ints]:
 def _in_occupied_cells(
     coordinates: Floats, corner: Floats, scale: float, side: int, occupied: Bools
 ) -> Ints:
-    """List the rows worth testing. Most are not, and this pass has no branch to mispredict."""
+    """List the rows that lie in a cell with a sphere, or outside the grid.
+
+    Most rows do neither, so this quick pass, which has no branches, saves most of the search.
+    """
     rows, cells = np.empty(len(coordinates) // 3 + 1, np.int32), np.empty(_BLOCK, np.int32)
     x0, y0, z0, count = corner[0], corner[1], corner[2], 0
     for start in range(0, len(coordinates) // 3, _BLOCK):
@@ -139,13 +142,17 @@ def _search(
     found: Ints,
     offsets: Floats,
 ) -> tuple[int, int]:
-    """Match rows until `found` is full. The offsets are those of `make_halo`, to the last bit."""
+    """Match rows until `found` is full. Offsets are bit-identical to those of `make_halo`.
+
+    Returns the numbers of rows consumed and of matches. The latter is -1 if a position is not
+    finite.
+    """
     corner, scale, side, starts, listed = grid
     total, capacity = 0, len(found) - len(spheres)
     for taken, row in enumerate(rows):
         if total >= capacity:
             return taken, total
-        # Unsigned indexes spare numba its checks for negative ones.
+        # Unsigned indices let numba skip its check for negative ones.
         at = np.uint64(row)
         x, y, z = points[at, 0], points[at, 1], points[at, 2]
         u, v, w = (x - corner[0]) * scale, (y - corner[1]) * scale, (z - corner[2]) * scale

@@ -21,11 +21,14 @@ from shellfish_core.pipeline.running.resources import (
 Result = TypeVar("Result")
 
 _CONNECT_SECONDS = 10
-_TASKS_AHEAD = 4  # for each thread of a cluster
+_TASKS_AHEAD = 4  # tasks kept submitted for each thread of a cluster
 
 
 class Task(NamedTuple, Generic[Result]):
-    """Picklable work that is safe to run twice, its memory in bytes, and its name in errors."""
+    """A picklable call that is safe to run twice.
+
+    `need` is its memory in bytes, and `purpose` names it in error messages.
+    """
 
     call: Callable[[], Result]
     need: int
@@ -43,7 +46,7 @@ class LocalRunner:
         check_room(need, self.limit, purpose)
 
     def threads_for(self, need: int, n_tasks: int) -> int:
-        """Threads for a task to use itself, so that few or large tasks still fill the cores."""
+        """Threads for each task to use, so that few or large tasks still fill the cores."""
         at_once = max(min(n_tasks, (self.limit - PROGRAM_BYTES) // need), 1)
         return -(-self.workers.count // at_once)
 
@@ -71,7 +74,7 @@ class LocalRunner:
 
 @dataclass(frozen=True)
 class DaskRunner:
-    """Hands tasks to a scheduler, which gives those of a lost worker to another."""
+    """Submits tasks to a Dask scheduler, which reassigns them if a worker dies."""
 
     client: Any
     workers: Workers
@@ -136,7 +139,7 @@ def open_runner(
 
 
 def check_shared(path: Path) -> None:
-    """Within a task, refuse to go on if this worker cannot see a file of the workspace."""
+    """Raise `InputError` if this worker cannot see a file of the workspace."""
     if not path.exists():
         raise InputError(
             f"A worker cannot see {path}. Give a --workspace on a file system that all share."
@@ -158,5 +161,5 @@ def _connect(scheduler: str) -> Any:
 
 
 def _call(call: Callable[[], Result]) -> Result:
-    # Dask would look inside a partial's arguments for tasks of its own.
+    # The partial is passed as an argument, or Dask would search its arguments for task keys.
     return call()

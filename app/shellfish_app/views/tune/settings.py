@@ -1,4 +1,4 @@
-"""The settings in force, and a file of them for the command line."""
+"""The common settings, and their download as a file for the command line."""
 
 from html import escape
 
@@ -59,7 +59,7 @@ class SettingsBar(pn.viewable.Viewer):
     def _save(self, _: object) -> None:
         if params := self._present():
             settings = self._state.engine.saved.settings
-            # Sliders that show this halo's own settings say nothing of the other halos.
+            # If the sliders show this halo's own settings, do not make them the common ones.
             if params != settings.own.get(self._state.key):
                 settings = Settings(params, settings.own)
             self._buttons.download("shellfish-settings.json", settings.to_json())
