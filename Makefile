@@ -1,7 +1,10 @@
 # Each target does its own set-up. To choose an interpreter: make run PYTHON=/path/to/python
-PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11 python; do \
-	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null \
-	&& echo $$name && break; done)
+# These match requires-python in pyproject.toml. Some dependencies have no wheels for a newer Python.
+VERSIONS := 3.14 3.13 3.12 3.11
+SUPPORTED := -c 'import sys; sys.exit("%d.%d" % sys.version_info[:2] not in sys.argv)' $(VERSIONS)
+NEEDS := Shellfish Explorer needs Python $(lastword $(VERSIONS)) to $(firstword $(VERSIONS))
+PYTHON ?= $(shell for name in python3 $(addprefix python,$(VERSIONS)) python; do \
+	$$name $(SUPPORTED) 2>/dev/null && echo $$name && break; done)
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --disable-pip-version-check
@@ -52,10 +55,15 @@ pins: | $(BIN)/pip
 	$(COMPILE) pyproject.toml --extra test --resolution lowest-direct -o requirements-oldest.txt
 
 $(BIN)/pip:
-	@test -n "$(PYTHON)" || { echo "Shellfish Explorer needs Python 3.11 or newer." >&2; exit 1; }
+	@test -n "$(PYTHON)" || { echo "$(NEEDS), and found none on PATH." \
+		"Install one, or name it: make run PYTHON=/path/to/python" >&2; exit 1; }
+	@$(PYTHON) $(SUPPORTED) \
+		|| { echo "$(NEEDS), but $(PYTHON) is not one of those." >&2; exit 1; }
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.installed: pyproject.toml requirements.txt | $(BIN)/pip
+	@$(BIN)/python $(SUPPORTED) || { echo "$(NEEDS), but $(VENV) was made with another." \
+		"Delete $(VENV) and try again." >&2; exit 1; }
 	$(INSTALL) -r requirements.txt -e .
 	@touch $@
 
