@@ -18,7 +18,7 @@ RUN pip install --no-cache-dir --only-binary :all: -r requirements.txt
 # numba reuses compiled code only for the CPU that it was compiled for, so the build and every run
 # must name the same one. ENV cannot depend on the architecture, so the name goes in a .pth file,
 # which Python runs whenever it starts.
-ARG CPU
+ARG CPU=""
 RUN if [ "$(uname -m)" = x86_64 ]; then default=x86-64-v3; else default=generic; fi \
     && echo "import os; os.environ.setdefault('NUMBA_CPU_NAME', '${CPU:-$default}')" \
     > "$(python -c 'import site; print(site.getsitepackages()[0])')/numba_cpu.pth"
