@@ -31,10 +31,10 @@ RECIPES = {
     "snap_0077.hdf5": "halo_properties_0077.hdf5",
     "snap_033.hdf5": "fof_subhalo_tab_033.hdf5",
 }
-# Flags of docker, dask and the project's scripts.
+# Flags of docker, podman, dask and the project's scripts.
 OTHER_FLAGS = (
-    "build-arg env first-run host large nthreads nworkers original publish read-only released rm "
-    "seconds small tag tmpfs tracks-only tune user volume"
+    "build-arg env first-run format host large nthreads nworkers original publish read-only rm "
+    "seconds security-opt small tag tmpfs tracks-only tune user userns volume"
 )
 
 
