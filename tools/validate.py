@@ -71,21 +71,24 @@ section on [small halos](#small-halos). The reference data are not in the reposi
 
 {summary}
 
-Each halo gives a difference, ours / reference − 1. The offset is their median, the scatter half the
-range of their central 68%, and the typical difference the median of their sizes.
+For each halo we take the relative difference, ours / reference − 1. "Offset" is the median of these
+differences, "Scatter" is half the width of their central 68%, and "Typical" is the median of their
+absolute values.
 
 ## The references
 
-- **The original program** is Shellfish 1.0.4, averaged over {runs} runs on each halo. Its own
-  R_sp varies by {run_scatter:.1%} between runs (the median halo's standard deviation). Agreement
-  shows that the method is the same, not that it is right.
-- **The paper's relation** is the median for each halo's Γ, peak height and Ωm. The paper's halos
-  scatter about it by {radius_scatter:.0%} in radius and {mass_scatter:.0%} in mass. The demo is \
-a small sample from a
-  particle-mesh run, whose cores are soft.
+- **The original program** is Shellfish 1.0.4, averaged over {runs} runs on each halo. Its own R_sp
+  varies by {run_scatter:.1%} between runs (the median halo's standard deviation). \
+Agreement with it shows that
+  both programs implement the same method, but not that the method finds the true edge.
+- **The paper's relation** predicts the median shell for a halo's Γ, peak height and Ωm. The paper's
+  halos scatter about it by {radius_scatter:.0%} in radius and {mass_scatter:.0%} in \
+mass. The demo is a small sample from a
+  particle-mesh run, which does not resolve the cores of halos.
 - **The apocentres** are the radii at which particles first turned back, within 0.08 in ln a of the
-  snapshot. They owe nothing to the method. A shell wraps the outermost orbits, so it belongs near a
-  high percentile. The check is rough, and roughest where a halo has close neighbours.
+  snapshot. They come from the particles' orbits, so they are independent of the method. A shell
+  encloses the outermost orbits, so R_sp should lie near a high percentile of the apocentres. This
+  check is rough, especially where a halo has close neighbours.
 
 ## Halo by halo
 
