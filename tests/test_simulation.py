@@ -84,7 +84,8 @@ def test_progress_is_shown_in_keywords_unless_declined(box, capsys):
         ({"min_particles": 2.5}, "min_particles must be a whole number"),
         ({"subhalos": "no"}, "subhalos must be True or False"),
         ({"redshift": "late"}, "redshift must be a number"),
-        ({"catalog": pd.DataFrame()}, "catalog must be a path"),
+        ({"catalog": np.ones((2, 3))}, "catalog must be a path"),
+        ({"catalog": pd.DataFrame()}, "lists no halos"),
         ({"catalog": "~no-such-user.csv"}, "~no-such-user.csv"),
         ({"ids": np.array([True, False])}, "ids must be whole numbers"),
         ({"h": 0.7}, "Did you mean hubble"),
@@ -199,10 +200,10 @@ def test_a_table_of_fits_has_their_halos_ids(box):
 
 
 def test_the_universe_and_the_version_are_known_and_recorded(box):
-    simulation = box(params=QUICK)
+    simulation = box(params=QUICK, hubble=0.7)
     assert (simulation.cosmology.omega_m, simulation.box_size) == (0.3, 20)
     row, fit = simulation.fit_all().iloc[1], simulation.fit(1)
-    assert (row.omega_m0, row.h, row.box_size) == (0.3, simulation.cosmology.h, 20)
+    assert (row.omega_m0, row.h, row.box_size) == (0.3, 0.7, 20)
     assert row.program_version == shellfish_core.__version__
     assert (fit.r_sp_err_total, fit.m_sp_err_total) == (row.r_sp_err_total, row.m_sp_err_total)
     assert fit.r_sp_err_total > fit.r_sp_err

@@ -55,7 +55,7 @@ def test_applied_settings_refit_the_table_and_outlast_the_server(workspace):
     engine.close()
     expected = pytest.approx(radii(workspace, SHARED, OWN))
     assert engine.halos.frame["r_sp"].tolist() == expected
-    assert Engine(Workspace(workspace.root)).table["r_sp"].tolist() == expected
+    assert Engine(Workspace(workspace.root)).halos.frame["r_sp"].tolist() == expected
 
 
 def test_applying_settings_scores_the_halos_already_fitted_with_them(workspace):

@@ -18,7 +18,11 @@ class Page(param.Parameterized):
     def __init__(self, cache):
         super().__init__()
         self.key, self.param_values, self.jobs = "halo", {}, []
-        self.engine = SimpleNamespace(cache=cache, fit_seconds=0, halo=str)
+        self.engine = SimpleNamespace(
+            memory=SimpleNamespace(trials=cache),
+            fitter=SimpleNamespace(seconds=0),
+            store=SimpleNamespace(halo=str),
+        )
 
     def new_queue(self):
         return SimpleNamespace(submit=lambda *job: self.jobs.append(job), cancel=self.jobs.clear)

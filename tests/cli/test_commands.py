@@ -55,7 +55,8 @@ def test_catalog_equals_the_library_across_the_box_edge(shellfish):
     [row] = pd.read_csv("out.csv").to_dict("records")
     provenance = [*vars(Params()), "own_settings", "revision", "source"]
     provenance += ["r_sp_err_total", "m_sp_err_total", "repair", "common_verdict"]
-    provenance += ["gamma_z_start", "gamma_flags"]
+    provenance += ["gamma_z_start", "gamma_flags", "program_version"]
+    provenance += ["omega_m0", "omega_lambda0", "omega_b0", "h", "sigma8", "n_s", "box_size"]
     assert list(row) == COLUMNS.split() + [f"c{index}" for index in range(18)] + provenance
     assert (row["id"], row["redshift"], row["gamma"], row["status"]) == (2**60 + 1, 0.5, 1.5, "ok")
     assert row["r_sp"] == pytest.approx(0.65, rel=0.1)
@@ -71,9 +72,8 @@ def test_fit_ends_with_the_suspect_shells_and_how_to_review_them(shellfish):
     suspect = (pd.read_csv("out.csv").suspicion >= 0.5).sum()
     advice, command = printed.splitlines()[-2:]
     assert advice.startswith(f"{suspect} of 1 shell ")
-    assert "eta = 8" in advice
-    program, verb, folder = shlex.split(command)
-    assert (program, verb) == ("shellfish", "serve")
+    program, verb, folder, *flags = shlex.split(command)
+    assert (program, verb, flags) == ("shellfish", "serve", ["--eta", "8.0", "--n-planes", "12"])
     assert f"Workspace: {folder}\n" in printed
 
 

@@ -61,7 +61,9 @@ def test_listing_counts_the_same_results_verdicts_and_notes(upgraded):
     assert then.keys() <= now.keys()
     assert now["problem"] == ""
     for new, old in zip(now["snapshots"], then["snapshots"], strict=True):
-        assert (old | {"source": new["source"]}).items() <= new.items()
+        # That release counted halo 40, whose stored result is a failure, as fitted.
+        fitted = old["fitted"] - (old["name"] == "snap")
+        assert (old | {"source": new["source"], "fitted": fitted}).items() <= new.items()
         assert Path(new["source"]).name == Path(old["source"]).name
 
 

@@ -13,6 +13,7 @@ from shellfish_core.workspace.database import Database
 from shellfish_core.workspace.keys import HaloKey
 from shellfish_core.workspace.settings import Settings
 from shellfish_core.workspace.verdicts import Review, Verdict, Verdicts, failure_rate
+from shellfish_core.workspace.workspace import Workspace
 
 KEY = HaloKey("it's", 2**64 - 1)
 GOOD, FAILED = Verdict("good", Params()), Verdict("failed", Params(eta=3))
@@ -91,7 +92,7 @@ def test_the_export_marks_old_verdicts_and_disarms_formulas(database, store, not
     store.annotate(KEY, note)
     store.mark(KEY, 1.5, None)
     row = {"redshift": 0.0, "n200m": 900, "r200m": 2.0, "status": "ok", "c0": -1e-5}
-    text = csv_text(catalog_table(database, {KEY: row}, Settings(Params())))
+    text = csv_text(catalog_table(Workspace(database.path.parent), {KEY: row}, Settings(Params())))
     [cells] = csv.DictReader(StringIO(text))
     names = ["n200m", "r200m", "status", "verdict", "note", "c0", "r_start", "r_end"]
     assert [name for name in cells if name in {*names}] == ["r200m", "n200m", *names[2:]]

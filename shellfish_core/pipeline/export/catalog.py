@@ -22,19 +22,19 @@ def catalog_table(
 
 
 def catalog_rows(
-    workspace: Workspace, results: Mapping[HaloKey, Row], settings: Settings
+    workspace: Workspace, results: Mapping[HaloKey, Row], settings: Settings, epochs: bool = False
 ) -> Iterator[Row]:
-    """Give the rows of `catalog_table` one by one."""
+    """Give the rows of `catalog_table` one by one. Rows of `epochs` always name their snapshot."""
     widest = max(map(settings.params_for, results), key=lambda params: params.order)
     names = leading_columns(widest)
     place = names.index("status") + 1
     names[place:place] = ["verdict", "note"]
     reviews, starts = Verdicts(workspace.database).load(), workspace.histories.gamma_starts(results)
     marked = any(it.r_start or it.r_end for key, it in reviews.items() if key in results)
-    epochs = {key.snapshot: row["redshift"] for key, row in results.items()}
-    ambiguous = len(set(map(str, epochs.values()))) < len(epochs)
+    redshifts = {key.snapshot: row["redshift"] for key, row in results.items()}
+    ambiguous = len(set(map(str, redshifts.values()))) < len(redshifts)
     origins = provenance(workspace, results, settings)
-    universes = {name: universe_columns(workspace, name) for name in epochs}
+    universes = {name: universe_columns(workspace, name) for name in redshifts}
     for (key, result), made in zip(results.items(), origins, strict=True):
         review, count = reviews.get(key, _UNREVIEWED), float(result["n200m"])
         row: Row = {name: result.get(name, nan) for name in names}
@@ -51,4 +51,6 @@ def catalog_rows(
         row["repair"] = describe_repair(own, settings.shared, count) if own else ""
         row["common_verdict"] = review.word_on(settings.shared.for_count(count))
         row["gamma_z_start"], row["gamma_flags"] = starts.get(key, (nan, ""))
+        if epochs:
+            row.setdefault("snapshot", key.snapshot)
         yield row | universes[key.snapshot]

@@ -5,7 +5,7 @@ from math import nan
 
 from shellfish_core.analysis.history.evolution import jumps
 from shellfish_core.analysis.rows import Row
-from shellfish_core.pipeline.export.catalog import catalog_table
+from shellfish_core.pipeline.export.catalog import catalog_rows
 from shellfish_core.workspace.histories import Link
 from shellfish_core.workspace.keys import HaloKey
 from shellfish_core.workspace.settings import Settings
@@ -20,8 +20,7 @@ def history_table(
 ) -> list[Row]:
     """Build the table. `flags` includes each link's flags, and `snapshot` names the epoch."""
     flagged = {key: row for it in histories for key, row in flagged_rows(it, results).items()}
-    table = catalog_table(workspace, flagged, settings)
-    return [row | {"snapshot": key.snapshot} for key, row in zip(flagged, table, strict=True)]
+    return list(catalog_rows(workspace, flagged, settings, epochs=True))
 
 
 def flagged_rows(links: Sequence[Link], results: Mapping[HaloKey, Row]) -> dict[HaloKey, Row]:
