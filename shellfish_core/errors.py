@@ -2,9 +2,26 @@
 
 
 class InputError(ValueError):
-    """A file, array or parameter cannot be used.
+    """A file, an array or a parameter cannot be used. The message names the cause.
 
-    `options` are the keywords that the message blames, and spells as keywords.
+    It is a `ValueError`.
+
+    Parameters
+    ----------
+    message : str, optional
+        What is wrong, and if possible how to put it right.
+    options : tuple of str, optional
+        The names of the parameters at fault, which the attribute `options` keeps. The command line
+        uses them to rewrite those names as flags.
+
+    Examples
+    --------
+    >>> from shellfish_core import InputError, Params
+    >>> try:
+    ...     Params(window=120)
+    ... except InputError as error:
+    ...     print(error, error.options)
+    window must be an odd number of bins, not 120. ('window',)
     """
 
     def __init__(self, message: str = "", *, options: tuple[str, ...] = ()) -> None:
@@ -13,7 +30,21 @@ class InputError(ValueError):
 
 
 class FitError(InputError):
-    """The input is well formed, but no shell can be found in it."""
+    """The input is valid, but no shell can be found in it.
+
+    It is an `InputError`, and takes the same arguments.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from shellfish_core import FitError, find_shell
+    >>> positions = np.random.default_rng(0).uniform(-0.5, 0.5, (10, 3))
+    >>> try:
+    ...     find_shell(positions, center=(0, 0, 0), r200m=1.0)
+    ... except FitError:
+    ...     print("Ten particles have no shell.")
+    Ten particles have no shell.
+    """
 
 
 class MismatchError(InputError):

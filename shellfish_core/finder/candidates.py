@@ -24,10 +24,16 @@ _FLAT = f32(1e-9)
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    """Radius and slope of each ray's candidate, (n_planes, n_los); NaN where it has none.
+    """Each ray's candidate for the splashback radius: the point where its density falls fastest.
 
-    No candidate lies inside the radius `start`. It is 0 unless `beyond_core` has repeated the
-    search outside the halo's core.
+    Attributes
+    ----------
+    radii, slopes : numpy.ndarray
+        The candidate's radius in R200m, and d ln ρ / d ln r there. Both have shape (n_planes,
+        n_los), and are NaN where a ray has no candidate.
+    start : float
+        The radius in R200m at which the search began. It is 0 unless the kernel smeared the halo's
+        core into a ball, whose edge had to be skipped.
     """
 
     radii: Floats

@@ -28,18 +28,22 @@ _Arrays = tuple[Bools, Floats, Floats, Floats, Floats, Floats]
 
 @dataclass(frozen=True, eq=False)
 class Filtered:
-    """What the filter did. A plane that was left out has NaN for its loop and anchors.
+    """The result of the filter, which rejects candidates far from a smooth loop in each plane.
+
+    Lengths are in R200m. A plane that was left out has NaN for its loop and anchors.
 
     Attributes
     ----------
-    kept, loop
-        (n_planes, n_los): whether each ray's candidate survived, and the loop's radius.
-    scale
-        (n_planes,) the length h that was used. Candidates within h/2 of the loop are kept.
-    anchors
-        (n_planes, n_wedges) radius chosen for each wedge of every level.
-    wedge_density, wedge_radii
-        (n_planes, n_wedges, 100) density of candidates, at (n_planes, 100) radii.
+    kept, loop : numpy.ndarray
+        Whether each ray's candidate was kept, and the loop's radius on that ray. Both have shape
+        (n_planes, n_los).
+    scale : numpy.ndarray
+        The filter's length h in each plane. Candidates within h / 2 of the loop are kept.
+    anchors : numpy.ndarray
+        The radius chosen for each wedge of every level, of shape (n_planes, n_wedges).
+    wedge_density, wedge_radii : numpy.ndarray
+        The density of candidates in each wedge, of shape (n_planes, n_wedges, 100), and the radii
+        at which it is given, of shape (n_planes, 100).
     """
 
     kept: Bools

@@ -13,9 +13,14 @@ _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
 @dataclass(frozen=True, eq=False)
 class Planes:
-    """Unit vectors `u`, `v` and `normals` of each plane, all (n_planes, 3).
+    """The planes through the halo's centre, and the rays in each.
 
-    Ray j points along cos(angles[j]) u + sin(angles[j]) v.
+    Attributes
+    ----------
+    u, v, normals : numpy.ndarray
+        Two perpendicular unit vectors in each plane, and its normal. Each has shape (n_planes, 3).
+    angles : numpy.ndarray
+        The rays' angles in radians. Ray j points along cos(angles[j]) u + sin(angles[j]) v.
     """
 
     u: Floats
@@ -25,7 +30,7 @@ class Planes:
 
     @cached_property
     def directions(self) -> Floats:
-        """Unit vector of every ray, (n_planes, n_los, 3)."""
+        """numpy.ndarray: The unit vector of every ray, of shape (n_planes, n_los, 3)."""
         cos, sin = np.cos(self.angles)[:, None], np.sin(self.angles)[:, None]
         directions: Floats = cos * self.u[:, None] + sin * self.v[:, None]
         freeze(directions)

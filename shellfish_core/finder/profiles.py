@@ -17,17 +17,19 @@ from shellfish_core.params import Params
 
 @dataclass(frozen=True, eq=False)
 class Profiles:
-    """Raw density along each ray.
+    """The density along each ray, before smoothing.
 
     Attributes
     ----------
-    radii
-        (n_bins,) bin centres, even in ln r.
-    nodes
-        The bins that were sampled: all, unless a coarse mesh has no detail between them.
-    samples
-        (n_planes, n_los, n_nodes), in units of one sphere of the lightest particle.
-    sphere_density
+    radii : numpy.ndarray
+        The centres of the n_bins bins, in R200m. They are evenly spaced in ln r.
+    nodes : numpy.ndarray
+        The indices of the bins that were sampled. The grid estimator skips bins that its mesh
+        cannot resolve.
+    samples : numpy.ndarray
+        The density in those bins, of shape (n_planes, n_los, n_nodes). The unit is the density of
+        the lightest particle when it is spread over a sphere of radius `r_kernel`.
+    sphere_density : float
         That unit, over the universe's mean density.
     """
 
@@ -38,7 +40,7 @@ class Profiles:
 
     @cached_property
     def density(self) -> Floats:
-        """(n_planes, n_los, n_bins): the samples, interpolated linearly to every bin."""
+        """numpy.ndarray: `samples` at every bin, of shape (n_planes, n_los, n_bins)."""
         if len(self.nodes) == len(self.radii):
             return self.samples
         lower, share = self.interpolation

@@ -23,7 +23,19 @@ _BLOCK, _PADDING = 256, 16
 
 @dataclass(frozen=True, eq=False)
 class Sightline:
-    """One ray's profile: radii in R200m, densities over the universe's mean."""
+    """The density profile along one ray, which `Fit.sightline` returns.
+
+    Attributes
+    ----------
+    radii : numpy.ndarray
+        The centres of the bins, in R200m.
+    raw, smoothed : numpy.ndarray
+        The density before and after smoothing, in units of the universe's mean.
+    slope : numpy.ndarray
+        d ln ρ / d ln r of the smoothed density.
+    floor : float
+        The lowest density allowed before smoothing, in the same unit. `background` sets it.
+    """
 
     radii: Floats
     raw: Floats

@@ -21,7 +21,7 @@ from shellfish_core.io import hdf5
 from shellfish_core.io.parsing.text import open_text
 from shellfish_core.io.tables import FORMAT, VERSION, id_array, unguarded
 
-# CSV has no types, so a column that neither of these names is known only by its cells.
+# CSV has no types. These lists give the known columns', and any other's is guessed from its cells.
 _TEXT_COLUMNS = {
     "flags",
     "status",
@@ -45,9 +45,32 @@ _NUMBER = re.compile(r"([-+]?((0|[1-9]\d*)(\.\d+)?(e[-+]?\d+)?|inf))?", re.IGNOR
 
 
 def read_shells(path: str | PathLike[str]) -> pd.DataFrame:
-    """Read a catalog that `shellfish fit` or the app wrote, as CSV or HDF5.
+    """Read a catalog of shells that `shellfish fit` or the app wrote.
 
-    IDs are exact integers. Other numbers are floats, NaN if unknown. Empty text is "".
+    Parameters
+    ----------
+    path : str or pathlib.Path
+        A CSV or HDF5 file. The format is recognised from its content.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The same table as `Simulation.fit_all` gives, whose columns :doc:`/outputs` lists. IDs are
+        exact integers. Other numbers are floats, and NaN if unknown. Missing text is "". Write
+        `table["flags"]`, because `table.flags` is an attribute of pandas itself.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged, or not a catalog of shells.
+
+    Examples
+    --------
+    >>> from shellfish_core import load, read_shells
+    >>> load(ids=[1019]).fit_all().to_csv("shells.csv", index=False)
+    >>> read_shells("shells.csv")[["id", "status", "flags"]]
+         id status                       flags
+    0  1019     ok  few_particles;biased_shape
     """
     path = as_path(path, "The catalog of shells")
     if not hdf5.is_hdf5(path):
@@ -82,7 +105,7 @@ def _table(columns: Mapping[str, Sequence[Any]]) -> pd.DataFrame:
 def _csv_columns(path: Path) -> dict[str, list[Any]]:
     names, rows, delimiter = _csv_rows(path)
     texts = dict(zip(names, zip(*rows.values(), strict=True), strict=True))
-    # Where commas mark decimals a point could mark thousands, so one mark must serve throughout.
+    # With decimal commas, a point may separate thousands, so a file may use only one decimal mark.
     comma = delimiter != "," and any("," in cell for cell in texts["r_sp"])
     marks = str.maketrans(",.", ".," if comma else ",.")
     columns: dict[str, list[Any]] = {}

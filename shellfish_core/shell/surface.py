@@ -19,16 +19,41 @@ _CHUNK = 2**12
 
 
 class Shell(Printable):
-    """A Penna-Dines surface r(n) = Σ c_ijk x^i y^j z^k about a centre.
+    """A splashback shell: a closed surface with one radius in each direction from a centre.
 
-    Where the series is negative, the shell encloses nothing.
+    The radius along the unit vector (x, y, z) is the Penna-Dines series Σ c_ijk x^i y^j z^k, where
+    i and j are below the order and k is 0 or 1. In a direction where the series is negative, the
+    shell encloses nothing. The columns `c0` to `c17` and `x`, `y`, `z` of a catalog's row rebuild
+    its shell. A shell prints as a small table.
 
     Parameters
     ----------
-    coefficients
-        The 2 order² lengths c_ijk, at index i + j·order + k·order².
-    center, box_size
-        Where the shell is, and the side of its periodic box. Only `contains` uses them.
+    coefficients : array_like
+        The 2 order² coefficients, with c_ijk at index i + j·order + k·order². They are lengths in
+        any unit, which is then the unit of all the shell's sizes.
+    center : array_like, optional
+        The centre, in the same unit.
+    box_size : float, optional
+        The side of the periodic box, in the same unit. By default space is not periodic.
+
+    Attributes
+    ----------
+    coefficients, center : numpy.ndarray
+        The arguments, as plain read-only arrays.
+
+    Raises
+    ------
+    InputError
+        If the coefficients are not finite, or their number is not 2, 8, 18 and so on.
+
+    Examples
+    --------
+    A shell of order 1 has the radius c_000 + c_001 z.
+
+    >>> from shellfish_core import Shell
+    >>> shell = Shell([2, 0.5])
+    >>> print(f"{shell.r_min:.2f} {shell.r_sp:.2f} {shell.r_max:.2f}")
+    1.50 2.04 2.50
     """
 
     def __init__(
@@ -70,7 +95,29 @@ class Shell(Printable):
         return order_of(self.coefficients)
 
     def radius(self, unit_vectors: ArrayLike) -> Floats:
-        """Give the distance from the centre to the shell, along (..., 3) directions."""
+        """Give the distance from the centre to the shell in each of some directions.
+
+        Parameters
+        ----------
+        unit_vectors : array_like
+            Directions of shape (..., 3). Their lengths do not matter.
+
+        Returns
+        -------
+        numpy.ndarray
+            Radii of shape (...), in the shell's length unit.
+
+        Raises
+        ------
+        InputError
+            If the last axis does not have length 3.
+
+        Examples
+        --------
+        >>> from shellfish_core import Shell
+        >>> Shell([2, 0.5]).radius([(0, 0, 1), (1, 0, 0), (0, 0, -1)])
+        array([2.5, 2. , 1.5])
+        """
         vectors = _as_vectors("unit_vectors", unit_vectors)
         rows = vectors.reshape(-1, 3)
         radii = np.empty(len(rows))
@@ -81,7 +128,30 @@ class Shell(Printable):
         return radii.reshape(vectors.shape[:-1])[()]
 
     def contains(self, points: ArrayLike) -> Bools:
-        """Tell which of (..., 3) positions lie inside, across periodic edges too."""
+        """Tell which positions lie inside the shell, across periodic edges too.
+
+        Parameters
+        ----------
+        points : array_like
+            Positions of shape (..., 3), in the shell's length unit unless they carry their own.
+
+        Returns
+        -------
+        numpy.ndarray
+            Booleans of shape (...).
+
+        Raises
+        ------
+        InputError
+            If the last axis does not have length 3, or the unit cannot be converted.
+
+        Examples
+        --------
+        >>> from shellfish_core import Shell
+        >>> sphere = Shell([2, 0], center=(1, 50, 50), box_size=100)
+        >>> sphere.contains([(99.5, 50, 50), (4, 50, 50)]).tolist()
+        [True, False]
+        """
         points = self.in_own_unit("points", points)
         offsets = separation(_as_vectors("points", points), self.center, self.box_size)
         return _lengths(offsets) < self.radius(offsets)
@@ -95,9 +165,32 @@ class Shell(Printable):
         return plain
 
     def cross_section(self, u: ArrayLike, v: ArrayLike, n: int = 361) -> Floats:
-        """Give the closed (n, 2) outline in the plane through the centre spanned by `u` and `v`.
+        """Give the shell's outline in a plane through its centre.
 
-        The first coordinate is along `u`, and the second at a right angle to it, towards `v`.
+        Parameters
+        ----------
+        u, v : array_like
+            Two vectors that span the plane.
+        n : int, optional
+            The number of points, evenly spaced in angle. The last repeats the first.
+
+        Returns
+        -------
+        numpy.ndarray
+            Offsets from the centre of shape (n, 2), in the shell's length unit. The first
+            coordinate is along `u`, and the second is at a right angle to it, towards `v`.
+
+        Raises
+        ------
+        InputError
+            If `u` and `v` are parallel, or one is zero.
+
+        Examples
+        --------
+        >>> from shellfish_core import Shell
+        >>> x, z = Shell([2, 0.5]).cross_section((1, 0, 0), (0, 0, 1)).T
+        >>> print(f"{z.min():.1f} {z.max():.1f}")
+        -1.5 2.5
         """
         frame, triangle = np.linalg.qr(np.column_stack([_as_vectors("u", u), _as_vectors("v", v)]))
         if abs(triangle[1, 1] * triangle[0, 0]) <= 1e-12 * np.abs(triangle).max() ** 2:
@@ -110,45 +203,47 @@ class Shell(Printable):
 
     @cached_property
     def volume(self) -> float:
+        """float: The volume inside the shell, in its length unit cubed."""
         return geometry.volume(self.coefficients)
 
     @cached_property
     def area(self) -> float:
+        """float: The area of the surface, in its length unit squared."""
         return float(geometry.area_elements(self.coefficients).sum())
 
     @property
     def r_sp(self) -> float:
-        """Radius of the sphere of equal volume."""
+        """float: The splashback radius R_sp, that of the sphere with the same volume."""
         return float(np.cbrt(3 * self.volume / (4 * np.pi)))
 
     @property
     def axes(self) -> Floats:
-        """Semi-axes a ≥ b ≥ c of the ellipsoid whose surface has the same second moments."""
+        """numpy.ndarray: Semi-axes a ≥ b ≥ c of the ellipsoid with the surface's second moments."""
         return self._principal_axes[0]
 
     @property
     def axis_directions(self) -> Floats:
-        """Unit vectors along a, b and c, one to a row."""
+        """numpy.ndarray: Unit vectors along a, b and c, as the rows of a (3, 3) array."""
         return self._principal_axes[1]
 
     @property
     def ellipticity(self) -> float:
-        """E_sp = a/c - 1."""
+        """float: E_sp = a / c − 1, which is 0 for a sphere."""
         return float(self.axes[0] / self.axes[2] - 1)
 
     @property
     def asphericity(self) -> float:
-        """A_sp: the area's excess over that of the sphere of equal volume."""
+        """float: A_sp, the area over that of the sphere with the same volume, minus 1."""
         return self.area / (4 * np.pi * self.r_sp**2) - 1
 
     @cached_property
     def r_min(self) -> float:
-        """Smallest radius. A negative value marks a failed fit."""
+        """float: The smallest radius in any direction. A negative value marks a failed fit."""
         return self._extreme_radius(-1)
 
     @cached_property
     def r_max(self) -> float:
-        """Largest radius."""
+        """float: The largest radius in any direction."""
         return self._extreme_radius(1)
 
     @cached_property

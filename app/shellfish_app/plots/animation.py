@@ -39,16 +39,46 @@ def save_animation(
     seconds: float = 0.6,
     snapshot: str | None = None,
 ) -> Path:
-    """Write a GIF of a halo's slice and shell at each epoch of its history, in a steady frame.
+    """Write a GIF of a halo's density slice and shell at each epoch of its history.
+
+    Every frame has the same limits and colour scale.
 
     Parameters
     ----------
-    plane
+    simulation : Simulation
+        A simulation that has a history for this halo, from `load(..., history=...)`.
+    halo : int
+        The halo's ID.
+    path : str or pathlib.Path
+        The file to write. Its name must end in .gif.
+    plane : str, optional
         "xy", "xz" or "yz".
-    physical
-        Whether the frame keeps its physical size, and not its comoving one.
-    seconds
-        How long each epoch is shown.
+    physical : bool, optional
+        Whether the frame keeps a fixed physical size, instead of a fixed comoving one.
+    seconds : float, optional
+        How long each epoch is shown, from 0.02 to 60 seconds. The last is shown twice as long.
+    snapshot : str, optional
+        The halo's snapshot, if several snapshots have this ID.
+
+    Returns
+    -------
+    pathlib.Path
+        The file that was written.
+
+    Raises
+    ------
+    InputError
+        If the halo has no history, an argument is out of range, or the file cannot be written.
+
+    Examples
+    --------
+    >>> from PIL import Image
+    >>> from shellfish_app import plots
+    >>> from shellfish_core import load
+    >>> path = plots.save_animation(load(ids=[2005]), 2005, "history.gif", plane="xz")
+    >>> with Image.open(path) as animation:
+    ...     print(animation.n_frames)
+    4
     """
     if not isinstance(simulation, Simulation):
         raise InputError(f"simulation must come from `load`, unlike a {type(simulation).__name__}.")

@@ -28,13 +28,33 @@ def history(
 
     Parameters
     ----------
-    table
-        From `simulation.history(halo)`. One that was read from a file has no cosmology, and so no
-        prediction unless it has been through `population_table`.
-    physical
-        Whether lengths are physical, and not comoving.
-    columns
-        1 for a journal's column, or 2 for its page.
+    table : pandas.DataFrame
+        One halo's table from `Simulation.history`. A table that was read from a file has no
+        cosmology, so pass it through `population_table` to get the prediction.
+    physical : bool, optional
+        Whether lengths are physical, instead of comoving.
+    columns : int, optional
+        The number of columns of panels: 1 for a journal's column, or 2 for its full width.
+    title : str, optional
+        Text above the figure.
+
+    Returns
+    -------
+    holoviews.Layout
+        Four panels: radius, mass, accretion rate and shape.
+
+    Raises
+    ------
+    InputError
+        If the table lacks a column, holds several halos, or has no epoch with the halo in it.
+
+    Examples
+    --------
+    >>> from shellfish_app import plots
+    >>> from shellfish_core import load
+    >>> figure = plots.history(load(ids=[2005]).history(2005), physical=True)
+    >>> len(figure)
+    4
     """
     if columns not in (1, 2):
         raise InputError(f"columns must be 1 or 2, not {columns!r}.")
@@ -140,11 +160,11 @@ def _links(table: pd.DataFrame, ylim: Limits) -> list[Figure]:
 
 
 def _redshift_ticks(a: "pd.Series[float]") -> dict[float, str]:
-    """Time runs with the scale factor. Round redshifts label it, as far apart as their text."""
+    """Label an axis of scale factor with round redshifts, spaced so that none overlap."""
     (low, high), ticks = limits(a), dict[float, str]()
     redshifts = 1 / a - 1
     even = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(redshifts.min(), redshifts.max())
-    # Even steps of redshift leave the late times, which are long, without a label.
+    # Even steps of redshift leave a wide gap at late times, which the extra values fill.
     for z in (*np.round(even, 6), 1, 0.5, 0.2, 2, 5, 0.1):
         at = 1 / (1 + z) if z > -1 else np.inf
         if low <= at <= high and all(abs(at - it) > 0.14 * (high - low) for it in ticks):

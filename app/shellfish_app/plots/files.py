@@ -28,14 +28,40 @@ def save(
     *,
     width: float | None = None,
 ) -> Path:
-    """Write a figure as PDF, SVG or PNG, by the ending of `path`.
+    """Write a figure as a PDF, SVG or PNG file, laid out for a journal.
+
+    :doc:`/plots` describes the files' fonts, resolution and metadata.
 
     Parameters
     ----------
-    metadata
-        What to record in the file, besides the halo and the parameters that the figure knows.
-    width
-        In inches. By default 3.4, a journal's column, or 7 for panels side by side.
+    figure : holoviews.Element or holoviews.Overlay or holoviews.Layout
+        A figure from this module, to which you may have added layers or panels.
+    path : str or pathlib.Path
+        The file to write. Its ending, .pdf, .svg or .png, chooses the format.
+    metadata : dict, optional
+        What to record in the file, besides the halo and the parameters, which are recorded anyway.
+    width : float, optional
+        The width in inches, from 1 to 50. The default is 3.4, a journal's column, or 7 for panels
+        side by side.
+
+    Returns
+    -------
+    pathlib.Path
+        The file that was written.
+
+    Raises
+    ------
+    InputError
+        If the ending is none of the three, or another argument cannot be used.
+
+    Examples
+    --------
+    >>> from shellfish_app import plots
+    >>> from shellfish_core import load
+    >>> figure = plots.sky_share(load(ids=[16]).fit(16))
+    >>> path = plots.save(figure, "sky.pdf", {"run": "L100"})
+    >>> b'"run": "L100"' in path.read_bytes()
+    True
     """
     path = Path(path).expanduser()
     write(path, to_bytes(figure, format_of(path), metadata, width=width))
@@ -78,7 +104,7 @@ def to_pdf(figures: Iterable[Figure], metadata: Metadata) -> bytes:
 
 
 def recorded(figure: Figure) -> dict[str, Any]:
-    """Gather what the panels say of themselves. Where they differ, list each one's value."""
+    """Gather the panels' metadata. Where their values differ, list them all."""
     found: dict[str, list[Any]] = {}
     for notes in notes_of(figure, ABOUT):
         for name, value in notes.items():
@@ -99,7 +125,7 @@ def _check_panels(panels: list[Figure]) -> None:
 
 
 def _fields(kind: str, metadata: Metadata) -> dict[str, Any]:
-    """Each format has names of its own. With no date, the same figure gives the same file."""
+    """Name the metadata as each format does. Dates are left out, so files are reproducible."""
     maker = f"Shellfish Explorer {version('shellfish-explorer')}"
     text = json.dumps(dict(metadata), default=plain)
     fields: dict[str, dict[str, Any]] = {

@@ -29,14 +29,47 @@ def filter_plane(
     ylim: Limits | None = None,
     title: str = "",
 ) -> Figure:
-    """Draw each ray's candidate against its angle in degrees, with the filter's loop.
+    """Draw the candidates of one plane against their angle, to show which the filter kept.
 
     Parameters
     ----------
-    layers
-        Any of "kept", "rejected", "loop", "shell", "wedges", "anchors" and "ray".
-    level
-        Which halving to show the wedges of: 0 is the whole plane. By default the finest.
+    fit : Fit
+        The halo's fit, from `find_shell` or `Simulation.fit`.
+    plane : str or int, optional
+        A plane through the centre: "xy", "xz" or "yz" of the box; "ab", "ac" or "bc" of the shell's
+        axes; or the number of one of the finder's planes, from 0.
+    layers : list of str, optional
+        What to draw: any of "kept", "rejected", "loop", "shell", "wedges", "anchors" and "ray". The
+        default is all but "ray".
+    level : int, optional
+        The level whose wedges and anchors are drawn. Level 0 is the whole plane, and each level
+        halves the wedges. The default is the finest.
+    ray : int, optional
+        The number of the ray that the layer "ray" marks.
+    pinned : Fit, optional
+        Another fit of the same halo, whose shell is drawn for comparison.
+    xlim, ylim : tuple of float, optional
+        The limits of the angle in degrees, and of the radius in R200m.
+    title : str, optional
+        Text above the figure.
+
+    Returns
+    -------
+    holoviews.Overlay
+        One panel.
+
+    Raises
+    ------
+    InputError
+        If there is no such plane, layer, level or ray.
+
+    Examples
+    --------
+    >>> from shellfish_app import plots
+    >>> from shellfish_core import load
+    >>> figure = plots.filter_plane(load(ids=[16]).fit(16), layers=["kept", "rejected"])
+    >>> [layer.label for layer in figure if layer.label]
+    ['Rejected', 'Kept']
     """
     section, params = common.section_of(fit, plane), fit.params
     level = common.index("level", params.levels if level is None else level, params.levels + 1)

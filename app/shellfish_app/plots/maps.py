@@ -57,20 +57,55 @@ def density_slice(
     colorbar: bool = True,
     title: str = "",
 ) -> Figure:
-    """Draw the density in a slab through the centre, with the shell. Lengths are in R200m.
+    """Draw the density in a slab through a halo's centre, with the outline of its shell.
 
     Parameters
     ----------
-    plane
-        "xy", "xz" or "yz"; "ab", "ac" or "bc" of the shell's axes; or a finder's plane's number.
-    layers
-        Any of "shell", "circle" (of equal volume), "r200m", "kept", "rejected", "loop" and "ray".
-    thickness, smoothing
-        The slab's depth, and about how many particles contribute to each point.
-    pinned
-        Another fit of this halo, whose shell is drawn too.
-    neighbours, original
-        Circles as rows of (across, up, radius), and an outline as rows of (across, up).
+    fit : Fit
+        The halo's fit, from `find_shell` or `Simulation.fit`.
+    plane : str or int, optional
+        A plane through the centre: "xy", "xz" or "yz" of the box; "ab", "ac" or "bc" of the shell's
+        axes; or the number of one of the finder's planes, from 0.
+    layers : list of str, optional
+        What to draw over the density: any of "shell", "circle" (of radius R_sp), "r200m", the
+        "kept" and "rejected" candidates, the filter's "loop", and one "ray".
+    ray : int, optional
+        The number of the ray that the layer "ray" marks.
+    thickness : float, optional
+        Depth of the slab, in R200m.
+    smoothing : float, optional
+        About how many particles contribute to each point of the image.
+    xlim, ylim : tuple of float, optional
+        The limits of the image, in R200m from the centre.
+    pinned : Fit, optional
+        Another fit of the same halo, whose shell is drawn for comparison.
+    neighbours : array_like, optional
+        Circles to draw, as rows of (horizontal offset, vertical offset, radius) in R200m.
+    original : array_like, optional
+        An outline from the original Shellfish program, as rows of (horizontal offset, vertical
+        offset) in R200m.
+    colorbar : bool, optional
+        Whether to draw the colour bar.
+    title : str, optional
+        Text above the figure.
+
+    Returns
+    -------
+    holoviews.Overlay
+        One panel, whose coordinates are R200m from the centre.
+
+    Raises
+    ------
+    InputError
+        If there is no such plane, layer or ray, or the limits are not in order.
+
+    Examples
+    --------
+    >>> from shellfish_app import plots
+    >>> from shellfish_core import load
+    >>> figure = plots.density_slice(load(ids=[16]).fit(16), "xz", layers=["shell", "kept"])
+    >>> [layer.label for layer in figure if layer.label]
+    ['Shell', 'Kept']
     """
     cut = _Cut.through(fit, plane)
     names = common.chosen(layers, SLICE_LAYERS)
@@ -108,16 +143,57 @@ def trajectories(
     colorbar: bool = True,
     title: str = "",
 ) -> Figure:
-    """Draw the paths of up to 300 particles in the slab that are near the shell.
+    """Draw the paths of particles near the shell, over the density in a slab.
+
+    Up to 300 particles in the slab are drawn, marked as `shell_trajectories` classifies them.
 
     Parameters
     ----------
-    delta
-        How near, in R200m. By default the paper's 0.02, widened until the slab has enough.
-    layers
-        Any of "infalling", "outgoing", "apocentre", "other", "past" and "future".
-    shares
-        Whether the legend gives each kind's share over the whole shell.
+    fit : Fit
+        The halo's fit, from `find_shell` or `Simulation.fit`.
+    tracks : Tracks
+        The same halo's tracks, from `track_particles` or `Simulation.tracks`.
+    plane : str or int, optional
+        A plane through the centre: "xy", "xz" or "yz" of the box; "ab", "ac" or "bc" of the shell's
+        axes; or the number of one of the finder's planes, from 0.
+    delta : float, optional
+        The largest radial distance of a particle from the shell, in R200m. The default is the
+        paper's 0.02, widened up to 0.1 if the slab would hold too few particles.
+    layers : list of str, optional
+        What to draw: any of the kinds "infalling", "outgoing", "apocentre" and "other", and the
+        "past" and "future" parts of their paths. The default is all.
+    thickness : float, optional
+        Depth of the slab, in R200m.
+    smoothing : float, optional
+        About how many particles contribute to each point of the image.
+    xlim, ylim : tuple of float, optional
+        The limits of the image, in R200m from the centre.
+    shares : bool, optional
+        Whether the legend gives each kind's percentage, over the whole shell.
+    colorbar : bool, optional
+        Whether to draw the colour bar.
+    title : str, optional
+        Text above the figure.
+
+    Returns
+    -------
+    holoviews.Overlay
+        One panel, whose coordinates are R200m from the centre.
+
+    Raises
+    ------
+    InputError
+        If there is no such plane or layer, or `delta` is not positive.
+
+    Examples
+    --------
+    >>> from shellfish_app import plots
+    >>> from shellfish_core import load
+    >>> demo = load(ids=[11])
+    >>> fit, tracks = demo.fit(11), demo.tracks(11)
+    >>> figure = plots.trajectories(fit, tracks, layers=["infalling"], shares=False)
+    >>> [layer.label for layer in figure if layer.label]
+    ['R200m', 'Shell', 'Infalling']
     """
     cut = _Cut.through(fit, plane)
     if not isinstance(tracks, Tracks):
@@ -133,7 +209,7 @@ def trajectories(
     parts = {
         name: it for name, it in parts.items() if name in names and len(near.redshifts[it]) > 1
     }
-    # These have no points, and only stand in the legend for the lines of every colour.
+    # These empty lines give the legend one entry for past paths and one for future paths.
     strokes = [line([np.nan], [np.nan], _STROKES[name], spans[name]) for name in parts]
     marks = []
     for kind in (name for name in names if name in _KINDS):
@@ -152,7 +228,7 @@ def trajectories(
 
 @dataclass(frozen=True)
 class _Cut:
-    """A plane's axes. Unlike a section, it takes no rays to make."""
+    """A plane's axes. It is quicker to make than a `Section`, which traces rays."""
 
     fit: Fit
     name: str | int

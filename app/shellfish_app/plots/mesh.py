@@ -9,9 +9,32 @@ from shellfish_core.shell import Shell
 
 
 def shell_mesh(shell: Fit | Shell) -> Any:
-    """Give a closed `pyvista.PolyData` in the shell's own place and unit, with each `radius`.
+    """Give a shell as a closed triangle mesh, which can be saved for ParaView.
 
-    That of a `Fit` also has the `residual` and the `kept_fraction` of the rays near each vertex.
+    Parameters
+    ----------
+    shell : Fit or Shell
+        The shell, or the fit that holds it.
+
+    Returns
+    -------
+    pyvista.PolyData
+        The surface, at the shell's position and in its length unit. Each vertex has its `radius`.
+        With a `Fit`, it also has the `residual` and `kept_fraction` of the rays near it. The
+        residual is the radial distance from the shell to their kept candidates.
+
+    Raises
+    ------
+    InputError
+        If `shell` is neither a `Fit` nor a `Shell`.
+
+    Examples
+    --------
+    >>> from shellfish_app import plots
+    >>> from shellfish_core import Shell
+    >>> mesh = plots.shell_mesh(Shell([1, 0]))
+    >>> print(f"{mesh.volume:.1f}")
+    4.2
     """
     if isinstance(shell, Fit):
         return meshes.saved_mesh(shell)

@@ -38,7 +38,7 @@ from shellfish_core.numerics.arrays import Floats
 _PUBLISHED = ("paper", "more15", "diemer20")
 _HALOS = Ink("Halos", theme.SMOOTHED.color, marker="circle")
 _LEFT_OUT_MARKERS = ("ring", "square", "triangle", "diamond", "x")
-# On paper, black sets the medians apart from the models, in greyscale too.
+# In print, black sets the medians apart from the models, in greyscale too.
 _MEDIANS = replace(MEDIANS, color=BLACK, width=2, marker="square")
 
 
@@ -53,9 +53,47 @@ def relation(
     xlim: Limits | None = None,
     ylim: Limits | None = None,
 ) -> Figure:
-    """Draw "r_sp_ratio", "m_sp_ratio" or "delta_sp" against the accretion rate, with the models.
+    """Draw the halos' splashback radius, mass or overdensity against their accretion rate Γ.
 
-    If no halo has an accretion rate, it is drawn against mass. The models need a cosmology.
+    If no halo has an accretion rate, the horizontal axis is M200m. The grey band is the scatter of
+    the paper's model, and the orange band is the error of the binned medians.
+
+    Parameters
+    ----------
+    halos : Simulation or pandas.DataFrame or list of Fit
+        The halos, in any form that `halo_table` takes, or a table that it has made.
+    quantity : str, optional
+        "r_sp_ratio" for R_sp / R200m, "m_sp_ratio" for M_sp / M200m, or "delta_sp" for Δ_sp.
+    colour : str or None, optional
+        The column that colours the points, among those that `pairs` takes. The default is the peak
+        height, and None gives one colour.
+    models : list of str, optional
+        The published models to draw: any of "paper", "more15" and "diemer20". They need a
+        cosmology, so pass a catalog from a file through `population_table` first.
+    medians : bool, optional
+        Whether to draw the medians of bins with equal numbers of halos.
+    refit : Refit or dict, optional
+        The result of `refit_relations`, or its `coefficients`, to draw as one more model.
+    xlim, ylim : tuple of float, optional
+        The limits of each axis, in the values that it shows. By default they suit the data.
+
+    Returns
+    -------
+    holoviews.Overlay
+        One panel.
+
+    Raises
+    ------
+    InputError
+        If no halo has a shell, or there is no such quantity, column or model.
+
+    Examples
+    --------
+    >>> from shellfish_app import plots
+    >>> from shellfish_core import load
+    >>> figure = plots.relation(load(ids=[11, 16]), "m_sp_ratio", models=["paper"])
+    >>> [layer.label for layer in figure if layer.label]
+    ['Scatter', 'Mansfield 2017']
     """
     check_choice("quantity", quantity, QUANTITIES)
     models = [models] if isinstance(models, str) else models
@@ -91,7 +129,40 @@ def pairs(
     xlim: Limits | None = None,
     ylim: Limits | None = None,
 ) -> Figure:
-    """Draw one column against another, with binned medians."""
+    """Draw one property of the halos against another, with binned medians.
+
+    Parameters
+    ----------
+    halos : Simulation or pandas.DataFrame or list of Fit
+        The halos, in any form that `halo_table` takes, or a table that it has made.
+    x, y : str, optional
+        The columns for the two axes: "nu", "gamma", "m200m", "n200m", "redshift", "omega_m",
+        "r_sp_ratio", "m_sp_ratio", "delta_sp", "ellipticity", "asphericity", "alignment",
+        "suspicion" or "kept_fraction", or one of the catalog's sizes, such as "r200m", "r_sp" or
+        "m_sp". Masses, particle counts and "rho_sp" are shown as their log₁₀.
+    colour : str or None, optional
+        The column that colours the points, or None for one colour.
+    xlim, ylim : tuple of float, optional
+        The limits of each axis, in the values that it shows. By default they suit the data.
+
+    Returns
+    -------
+    holoviews.Overlay
+        One panel.
+
+    Raises
+    ------
+    InputError
+        If no halo has a shell, or there is no such column.
+
+    Examples
+    --------
+    >>> from shellfish_app import plots
+    >>> from shellfish_core import load
+    >>> figure = plots.pairs(load(ids=[11, 16]), "gamma", "r_sp_ratio")
+    >>> print("Γ from {:.2f} to {:.2f}".format(*figure.get(0).range(0)))
+    Γ from 0.89 to 1.98
+    """
     check_choice("x", x, COLUMNS)
     check_choice("y", y, COLUMNS)
     table = prepared(halos, x, y)
@@ -108,7 +179,38 @@ def shapes(
     xlim: Limits | None = None,
     ylim: Limits | None = None,
 ) -> Figure:
-    """Draw the shells' asphericity against their ellipticity, over the band of ellipsoids."""
+    """Draw the shells' asphericity against their ellipticity, over the band that ellipsoids fill.
+
+    Parameters
+    ----------
+    halos : Simulation or pandas.DataFrame or list of Fit
+        The halos, in any form that `halo_table` takes, or a table that it has made.
+    colour : str or None, optional
+        The column that colours the points, among those that `pairs` takes. The default is the peak
+        height, and None gives one colour.
+    xlim, ylim : tuple of float, optional
+        The limits of each axis, in the values that it shows. By default they suit the data.
+
+    Returns
+    -------
+    holoviews.Overlay
+        One panel.
+
+    Raises
+    ------
+    InputError
+        If no halo has a shell, or there is no such column.
+
+    Examples
+    --------
+    Halo 1019 has too few particles for its shape to count.
+
+    >>> from shellfish_app import plots
+    >>> from shellfish_core import load
+    >>> figure = plots.shapes(load(ids=[16, 1019]))
+    >>> [layer.label for layer in figure if layer.label]
+    ['Ellipsoids', 'Left out: shape unreliable']
+    """
     names = "ellipticity", "asphericity"
     table = for_shapes(prepared(halos, *names))
     x, y = (plotted(table, name) for name in names)
@@ -118,7 +220,37 @@ def shapes(
 
 
 def alignment(halos: Halos, *, xlim: Limits | None = None, ylim: Limits | None = None) -> Figure:
-    """Draw the excess over chance of each angle between the shell's and the halo's major axes."""
+    """Draw how well the shells' major axes align with those of the inner halos.
+
+    The figure is a histogram of the angle between the two axes, as its excess over what random
+    directions would give.
+
+    Parameters
+    ----------
+    halos : Simulation or pandas.DataFrame or list of Fit
+        A simulation, its fits, or a table made from either. A catalog of shells lacks the data for
+        this figure.
+    xlim, ylim : tuple of float, optional
+        The limits of the angle in degrees, and of the excess.
+
+    Returns
+    -------
+    holoviews.Overlay
+        One panel.
+
+    Raises
+    ------
+    InputError
+        If no halo has a shell, or the table has no column `alignment`.
+
+    Examples
+    --------
+    >>> from shellfish_app import plots
+    >>> from shellfish_core import load
+    >>> figure = plots.alignment(load(ids=[11, 16]))
+    >>> [layer.label for layer in figure if layer.label]
+    ['Poisson error', 'Chance', '2 halos']
+    """
     every = for_shapes(prepared(halos, "alignment"))
     angles = _counted(every)["alignment"].dropna()
     bins = alignment_excess(angles.to_numpy(float))
@@ -141,7 +273,36 @@ def alignment(halos: Halos, *, xlim: Limits | None = None, ylim: Limits | None =
 def stacks(
     halos: Halos, view: str = "slope", *, xlim: Limits | None = None, ylim: Limits | None = None
 ) -> Figure:
-    """Draw the "slope" or the "density" of the stacked mean and angular median profiles."""
+    """Draw the halos' stacked mean and angular median profiles, as `stack_profiles` gives them.
+
+    Parameters
+    ----------
+    halos : Simulation or pandas.DataFrame or list of Fit
+        A simulation, its fits, or a table made from either. A catalog of shells lacks the data for
+        this figure.
+    view : str, optional
+        "slope" for d ln ρ / d ln r, or "density" for log₁₀ of the density over the universe's mean.
+    xlim, ylim : tuple of float, optional
+        The limits of the radius in R200m, and of the quantity that `view` chooses.
+
+    Returns
+    -------
+    holoviews.Overlay
+        One panel.
+
+    Raises
+    ------
+    InputError
+        If no halo has a shell, the table holds no profiles, or there is no such view.
+
+    Examples
+    --------
+    >>> from shellfish_app import plots
+    >>> from shellfish_core import load
+    >>> figure = plots.stacks(load(ids=[11, 16]), "density")
+    >>> [layer.label for layer in figure if layer.label]
+    ['Median R_sp', 'Mean', 'Angular median']
+    """
     check_choice("view", view, quantities.STACK_LABELS)
     every = prepared(halos, "profiles")
     table = _counted(every)

@@ -20,7 +20,7 @@ from shellfish_core.finder import Fit
 from shellfish_core.interface.arguments import as_numbers
 
 _RAW = replace(theme.RAW, label="Raw")
-# The overview has one legend, in which the app's blue already means the median.
+# Black, because the overview's shared legend already uses the app's blue for the median.
 _SMOOTHED = replace(theme.SMOOTHED, label="Smoothed", color=BLACK, width=2)
 _PROFILES = {
     "mean": replace(theme.MEAN, width=2, dash=(6, 3)),
@@ -41,9 +41,41 @@ def sightline(
     xlim: Limits | None = None,
     title: str = "",
 ) -> Figure:
-    """Draw the density along one ray above its slope, with the ray's candidate and the shell.
+    """Draw the density along one ray and its slope, with the ray's candidate and the shell.
 
-    Rays are counted anticlockwise from the plane's first axis. `xlim` is in R200m.
+    Parameters
+    ----------
+    fit : Fit
+        The halo's fit, from `find_shell` or `Simulation.fit`.
+    plane : str or int, optional
+        A plane through the centre: "xy", "xz" or "yz" of the box; "ab", "ac" or "bc" of the shell's
+        axes; or the number of one of the finder's planes, from 0.
+    ray : int, optional
+        The number of a ray in that plane, counted anticlockwise from the plane's first axis.
+    pinned : Fit, optional
+        Another fit of the same halo, whose shell is drawn for comparison.
+    xlim : tuple of float, optional
+        The smallest and largest radius shown, in R200m.
+    title : str, optional
+        Text above the figure.
+
+    Returns
+    -------
+    holoviews.Layout
+        Two panels, the density above the slope.
+
+    Raises
+    ------
+    InputError
+        If there is no such plane or ray.
+
+    Examples
+    --------
+    >>> from shellfish_app import plots
+    >>> from shellfish_core import load
+    >>> density, slope = plots.sightline(load(ids=[16]).fit(16), ray=160)
+    >>> [layer.label for layer in density if layer.label][:4]
+    ['Kept band', 'Floor', 'Raw', 'Smoothed']
     """
     section = common.section_of(fit, plane)
     ray = common.index("ray", ray, len(section.angles))
@@ -86,11 +118,45 @@ def profiles(
     xlim: Limits | None = None,
     title: str = "",
 ) -> Figure:
-    """Draw the mean and median density above their slopes, with R_sp and the shell's range.
+    """Draw a halo's mean and median density profiles and their slopes, with the shell's radii.
 
-    A `percentile` of the sky's segments other than 50 is drawn too. `errors` are 68% intervals.
-    A halo too sparse for a median has none. `steepening` shades where the median steepens, and
-    `marks` are radii to rule, in R200m.
+    `density_profiles` gives the same curves as a table. The median is left out if the halo has too
+    few particles for it.
+
+    Parameters
+    ----------
+    fit : Fit
+        The halo's fit, from `find_shell` or `Simulation.fit`.
+    percentile : float, optional
+        A percentile over the sky's segments, from 0 to 100. Any but 50 is drawn as a third curve.
+    errors : bool, optional
+        Whether to shade the 68% bootstrap intervals.
+    steepening : bool, optional
+        Whether to shade the range of radii in which the median profile steepens.
+    marks : list of float, optional
+        Radii at which to draw vertical lines, in R200m.
+    xlim : tuple of float, optional
+        The smallest and largest radius shown, in R200m.
+    title : str, optional
+        Text above the figure.
+
+    Returns
+    -------
+    holoviews.Layout
+        Two panels, the densities above the slopes.
+
+    Raises
+    ------
+    InputError
+        If `percentile` is out of range, or the limits are not positive and in order.
+
+    Examples
+    --------
+    >>> from shellfish_app import plots
+    >>> from shellfish_core import load
+    >>> density, slope = plots.profiles(load(ids=[16]).fit(16), percentile=25)
+    >>> [layer.label for layer in slope if layer.label]
+    ["Shell's range", 'R_sp', 'Mean', 'Median', 'Percentile 25']
     """
     common.check_fit(fit)
     measured, ruled = radial_profiles(fit.halo), as_numbers("marks", list(marks))
@@ -138,9 +204,41 @@ def phase_space(
     colorbar: bool = True,
     title: str = "",
 ) -> Figure:
-    """Draw radius against physical radial velocity, with the Hubble flow and the shell's range.
+    """Draw the particles' radial velocity against radius, with the Hubble flow and the shell.
 
-    If neither the halo nor `cosmology` fixes the flow, the axis says that velocities are peculiar.
+    The velocities are physical. If the Hubble flow cannot be computed, they are peculiar, and the
+    axis says so.
+
+    Parameters
+    ----------
+    fit : Fit
+        A fit from `Simulation.fit`, whose particles have velocities.
+    cosmology : Cosmology, optional
+        The cosmology for the Hubble flow. By default it is the halo's own.
+    xlim, ylim : tuple of float, optional
+        The limits of the radius in R200m, and of the velocity in km/s.
+    colorbar : bool, optional
+        Whether to draw the colour bar.
+    title : str, optional
+        Text above the figure.
+
+    Returns
+    -------
+    holoviews.Overlay
+        One panel.
+
+    Raises
+    ------
+    InputError
+        If the particles have no velocities.
+
+    Examples
+    --------
+    >>> from shellfish_app import plots
+    >>> from shellfish_core import load
+    >>> figure = plots.phase_space(load(ids=[11]).fit(11))
+    >>> [layer.label for layer in figure if layer.label]
+    ["Shell's range", 'R_sp', 'Hubble flow']
     """
     common.check_fit(fit)
     diagram = phase_diagram(fit.halo, cosmology or fit.halo.cosmology)

@@ -47,7 +47,44 @@ Names: TypeAlias = Sequence[int | tuple[str, int]]
 def parameter_map(
     fit: Source, quantity: str = MAP_RADIUS, *, halos: Names = (), params: Params | None = None
 ) -> Figure:
-    """Map a property of the shell over eta and r_kernel. Of several halos, map the median."""
+    """Map a property of the shell over a grid of `eta` and `r_kernel`.
+
+    The halo is refitted for every cell, as on the :doc:`Tune screen </app/tune>`, which takes a
+    while. For several halos, each cell shows their median.
+
+    Parameters
+    ----------
+    fit : Fit or list of Fit or Simulation
+        The halos' fits. With a simulation and `halos`, their own fits need not succeed.
+    quantity : str, optional
+        "r_sp_over_r200m", "r_sp_min_over_r200m", "r_sp_max_over_r200m", "m_sp_over_m200m",
+        "delta_sp", "ellipticity", "asphericity", "kept_fraction" or "suspicion".
+    halos : list, optional
+        With a simulation, each halo's ID, or its (snapshot, ID).
+    params : Params, optional
+        The other parameters. By default they are those of the first fit, or those that the
+        simulation uses for the first halo.
+
+    Returns
+    -------
+    holoviews.Overlay
+        One panel.
+
+    Raises
+    ------
+    InputError
+        If there is no such quantity or halo.
+
+    Examples
+    --------
+    Fewer planes make the map quicker.
+
+    >>> from shellfish_app import plots
+    >>> from shellfish_core import load
+    >>> figure = plots.parameter_map(load(ids=[1019], n_planes=6), halos=[1019])
+    >>> [layer.label for layer in figure if layer.label][-1]
+    'Present'
+    """
     check_choice("quantity", quantity, MAP_SCALES)
     found = _study(sweeps.parameter_map, fit, halos, params, several=True)
     values, scale = sweeps.map_values(found.trials, quantity), MAP_SCALES[quantity]
@@ -89,7 +126,40 @@ def parameter_map(
 def sweep(
     fit: Source, name: str = "r_kernel", *, halos: Names = (), params: Params | None = None
 ) -> Figure:
-    """Draw R_sp and the shell's range of radii as one parameter varies."""
+    """Draw R_sp and the shell's range of radii as one parameter varies.
+
+    The halo is refitted for every value, as on the :doc:`Tune screen </app/tune>`.
+
+    Parameters
+    ----------
+    fit : Fit or Simulation
+        The halo's fit. With a simulation and `halos`, the halo's own fit need not succeed.
+    name : str, optional
+        The parameter to vary, such as "r_kernel", "eta", "window" or "n_planes".
+    halos : list, optional
+        With a simulation, a list of the one halo's ID, or of its (snapshot, ID).
+    params : Params, optional
+        The parameters to start from. By default they are those of the fit, or those that the
+        simulation uses for the halo.
+
+    Returns
+    -------
+    holoviews.Overlay
+        One panel, with radii in R200m.
+
+    Raises
+    ------
+    InputError
+        If the parameter cannot be swept, or there is not exactly one halo.
+
+    Examples
+    --------
+    >>> from shellfish_app import plots
+    >>> from shellfish_core import load
+    >>> figure = plots.sweep(load(ids=[1019], n_planes=12), "eta", halos=[1019])
+    >>> [layer.label for layer in figure if layer.label][-3:]
+    ['Present', 'Range', 'R_sp']
+    """
     check_choice("name", name, SWEEPS)
     found = _study(partial(sweeps.sweep, name=name), fit, halos, params)
     trials, values = found.trials[0], SWEEPS[name]
@@ -114,7 +184,41 @@ def sweep(
 
 
 def particle_test(fit: Source, *, halos: Names = (), params: Params | None = None) -> Figure:
-    """Draw how far each property moves when only one particle in eight is fitted."""
+    """Draw how much the shell's properties change when only one particle in eight is fitted.
+
+    The particles are split into eight samples, and each is fitted. Small changes mean that the halo
+    has enough particles.
+
+    Parameters
+    ----------
+    fit : Fit or Simulation
+        The halo's fit. With a simulation and `halos`, the halo's own fit need not succeed.
+    halos : list, optional
+        With a simulation, a list of the one halo's ID, or of its (snapshot, ID).
+    params : Params, optional
+        The parameters to start from. By default they are those of the fit, or those that the
+        simulation uses for the halo.
+
+    Returns
+    -------
+    holoviews.Overlay
+        One panel, with the changes of R_sp, M_sp, 1 + E_sp and 1 + A_sp in per cent.
+
+    Raises
+    ------
+    InputError
+        If there is not exactly one halo, or it or its samples have no shell.
+
+    Examples
+    --------
+    There is a point for each of four properties of the eight samples.
+
+    >>> from shellfish_app import plots
+    >>> from shellfish_core import load
+    >>> figure = plots.particle_test(load(ids=[16], n_planes=12), halos=[16])
+    >>> len(figure.get(1))
+    32
+    """
     found = _study(convergence.particle_test, fit, halos, params)
     changes = 100 * np.array([convergence.particle_changes(found.trials[0], it) for it in COMPARED])
     if not changes.size:
@@ -143,7 +247,43 @@ def particle_test(fit: Source, *, halos: Names = (), params: Params | None = Non
 def plane_test(
     fit: Source, quantity: str = MAP_RADIUS, *, halos: Names = (), params: Params | None = None
 ) -> Figure:
-    """Draw the scatter of a property among fits to different planes, against their number."""
+    """Draw the scatter of a property among fits with different planes, against their number.
+
+    There is a curve for random planes, and one for planes on a spiral. The halo is refitted many
+    times, which takes a while.
+
+    Parameters
+    ----------
+    fit : Fit or Simulation
+        The halo's fit. With a simulation and `halos`, the halo's own fit need not succeed.
+    quantity : str, optional
+        "r_sp_over_r200m", "m_sp_over_m200m", "ellipticity" or "asphericity".
+    halos : list, optional
+        With a simulation, a list of the one halo's ID, or of its (snapshot, ID).
+    params : Params, optional
+        The parameters to start from. By default they are those of the fit, or those that the
+        simulation uses for the halo.
+
+    Returns
+    -------
+    holoviews.Overlay
+        One panel, with the scatter in per cent.
+
+    Raises
+    ------
+    InputError
+        If there is no such quantity, or not exactly one halo.
+
+    Examples
+    --------
+    Fewer rays make the test quicker.
+
+    >>> from shellfish_app import plots
+    >>> from shellfish_core import load
+    >>> figure = plots.plane_test(load(ids=[1019], n_los=32), halos=[1019])
+    >>> [layer.label for layer in figure if layer.label]
+    ['Random', 'Random fits', 'Spiral', 'Spiral fits']
+    """
     check_choice("quantity", quantity, COMPARED)
     found, layers, every = _study(convergence.plane_test, fit, halos, params), [], []
     for layout, ink in quantities.LAYOUTS.items():
@@ -165,7 +305,33 @@ def plane_test(
 
 
 def sky_share(fit: Fit, *, xlim: Limits | None = None) -> Figure:
-    """Draw the share of the sphere of each radius that lies inside the shell."""
+    """Draw the fraction of the sphere of each radius that lies inside the shell.
+
+    Parameters
+    ----------
+    fit : Fit
+        The halo's fit, from `find_shell` or `Simulation.fit`.
+    xlim : tuple of float, optional
+        The smallest and largest radius shown, in R200m.
+
+    Returns
+    -------
+    holoviews.Overlay
+        One panel. The curve falls from 1 at the shell's smallest radius to 0 at its largest.
+
+    Raises
+    ------
+    InputError
+        If `fit` is not a `Fit`, or the limits are not in order.
+
+    Examples
+    --------
+    >>> from shellfish_app import plots
+    >>> from shellfish_core import load
+    >>> figure = plots.sky_share(load(ids=[16]).fit(16))
+    >>> [layer.label for layer in figure if layer.label]
+    ['R_sp', 'Inside the shell']
+    """
     common.check_fit(fit)
     shell, ylim = fit.unit_shell, (-0.05, 1.05)
     layers = [
@@ -177,7 +343,7 @@ def sky_share(fit: Fit, *, xlim: Limits | None = None) -> Figure:
 
 
 def _places(values: Sequence[object]) -> dict[str, Any]:
-    """Stand the values evenly along x, whatever their steps."""
+    """Give an x axis with one evenly spaced tick for each value."""
     return {"xlim": (-0.5, len(values) - 0.5), "xticks": dict(enumerate(map(str, values)))}
 
 
@@ -203,7 +369,7 @@ def _study(
 
 
 def _halos_of(source: Any, names: Any) -> tuple[list[Callable[[], Halo]], Params]:
-    """Give what loads each halo, so that one is held at a time, and the first one's parameters."""
+    """Give a loader for each halo, so only one is in memory, and the first halo's parameters."""
     if isinstance(source, Simulation):
         names = [names] if np.isscalar(names) else list(names)
         if not names:

@@ -20,9 +20,39 @@ def overview(
     cosmology: Cosmology | None = None,
     title: str = "",
 ) -> Figure:
-    """Draw three slices, a sightline, the profiles, the filter and, given velocities, phase space.
+    """Draw all the views of one halo on a page.
 
-    The first slice, the sightline and the filter are those of `plane`.
+    Parameters
+    ----------
+    fit : Fit
+        The halo's fit, from `find_shell` or `Simulation.fit`.
+    plane : str or int, optional
+        The plane of the first slice, the sightline and the filter, as in `density_slice`.
+    ray : int, optional
+        The number of a ray in that plane, counted anticlockwise from the plane's first axis.
+    cosmology : Cosmology, optional
+        The cosmology for the Hubble flow, as in `phase_space`.
+    title : str, optional
+        Text above the figure.
+
+    Returns
+    -------
+    holoviews.Layout
+        Nine panels in three columns: three slices, the sightline's density and slope, the profiles
+        and their slopes, the filter, and phase space. The last is empty if the particles have no
+        velocities.
+
+    Raises
+    ------
+    InputError
+        If there is no such plane or ray.
+
+    Examples
+    --------
+    >>> from shellfish_app import plots
+    >>> from shellfish_core import load
+    >>> plots.overview(load(ids=[1019]).fit(1019)).shape
+    (3, 3)
     """
     section = common.section_of(fit, plane)
     family = PRINCIPAL_PLANES if section.name in PRINCIPAL_PLANES else BOX_PLANES

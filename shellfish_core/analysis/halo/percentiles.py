@@ -24,10 +24,42 @@ _SKY_DIRECTIONS = 4096
 
 
 def density_profiles(fit: Fit, *, percentile: float = 50) -> pd.DataFrame:
-    """Tabulate the profiles of a fit's halo, and `sky_inside`, the share of the sky in its shell.
+    """Tabulate a halo's density profiles and their logarithmic slopes, with errors.
 
-    The columns `mean`, `median` and `percentile` are densities over the universe's mean. Each has
-    a `_slope`, and all six have a `_low` and a `_high`: their 68% bootstrap interval.
+    These are the curves of the :doc:`Profiles screen </app/profiles>`. The sky is divided into
+    segments of equal area. At each radius, the mean, the median and a percentile are taken over the
+    segments' densities. The median is little affected by subhalos and filaments.
+
+    Parameters
+    ----------
+    fit : Fit
+        The halo's fit, from `find_shell` or `Simulation.fit`.
+    percentile : float, optional
+        The percentile, from 0 to 100, for the column `percentile`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each radius, `r_over_r200m`. The columns `mean`, `median` and `percentile` are
+        densities in units of the universe's mean, and `mean_slope` and so on are their d ln ρ / d
+        ln r. Each of those six also has a `_low` and a `_high` column, the ends of its 68%
+        bootstrap interval. `sky_inside` is the fraction of the sphere of that radius that lies
+        inside the shell.
+
+    Raises
+    ------
+    InputError
+        If `percentile` is out of range.
+
+    Examples
+    --------
+    Find where the median profile is steepest, in R200m.
+
+    >>> from shellfish_core import density_profiles, load
+    >>> profiles = density_profiles(load(ids=[11]).fit(11))
+    >>> steepest = profiles.loc[profiles["median_slope"].idxmin()]
+    >>> print(f"{steepest['r_over_r200m']:.1f}")
+    1.4
     """
     table = profile_table(radial_profiles(fit.halo), dimensionless("percentile", percentile))
     return table.assign(sky_inside=sky_inside(fit.unit_shell, table["r_over_r200m"]))
@@ -37,7 +69,7 @@ def profile_table(profiles: RadialProfiles, percentile: float = 50) -> pd.DataFr
     """Give the columns of `density_profiles` that need no shell."""
     if not 0 <= percentile <= 100:
         raise InputError(f"percentile must be from 0 to 100, not {percentile}.")
-    # A segment is drawn with all its radii, since a filament raises many of them together.
+    # Whole segments are resampled, since a filament raises the density at many radii together.
     draws = np.random.default_rng(0).integers(N_SEGMENTS, size=(_RESAMPLES, N_SEGMENTS))
     skies = profiles.segments[np.vstack([np.arange(N_SEGMENTS), draws])]
     median, chosen = np.percentile(skies, [50, percentile], axis=1)
@@ -63,7 +95,7 @@ def sky_inside(shell: Shell, radii: ArrayLike) -> Floats:
 
 
 def _interval(resampled: Floats, measured: ArrayLike) -> Floats:
-    """Give each bin's interval, or NaN if too many draws have no value to place its ends."""
+    """Give each bin's 68% interval, or NaN if too many of its bootstrap samples are NaN."""
     known = measured & (np.isnan(resampled).mean(axis=0) < _INTERVAL[0])
     ends = np.full((2, len(known)), np.nan)
     if known.any():

@@ -1,4 +1,4 @@
-"""Radius against radial velocity, in which the orbiting matter parts from the infalling stream."""
+"""Radial velocity against radius, which separates orbiting matter from infalling matter."""
 
 from dataclasses import dataclass
 from math import isfinite, isnan, nan, sqrt
@@ -82,11 +82,56 @@ def radial_velocities(
     box_size: float | None = None,
     hubble: float | None = None,
 ) -> pd.DataFrame:
-    """Give each particle's `r_over_r200m`, its `v_r` in km/s, and the `hubble_flow` within that.
+    """Give each particle's radius and physical radial velocity about a halo.
 
-    Lengths are comoving Mpc/h, and `velocities` peculiar km/s. The halo's own motion, that of
-    the mass inside R200m, is taken out. Without `omega_lambda`, the universe is flat.
-    Values with other units are converted; `hubble` is h, for those that lack it.
+    The halo's bulk velocity, which is that of the mass inside R200m, is subtracted, and the Hubble
+    flow is added. Arguments that carry other units are converted.
+
+    Parameters
+    ----------
+    positions : array_like
+        Positions of shape (N, 3), in comoving Mpc/h.
+    velocities : array_like
+        Peculiar velocities of shape (N, 3), in km/s.
+    center : array_like
+        The halo's centre, in comoving Mpc/h.
+    r200m : float
+        The halo's R200m, in comoving Mpc/h.
+    redshift : float
+        The snapshot's redshift.
+    omega_m : float
+        The density parameter of matter today.
+    omega_lambda : float, optional
+        The density parameter of dark energy today. By default the universe is flat.
+    masses : array_like, optional
+        The particles' masses in any unit, to weight the bulk velocity. By default they are equal.
+    box_size : float, optional
+        The side of the periodic box, in comoving Mpc/h. By default space is not periodic.
+    hubble : float, optional
+        The Hubble parameter h, to convert lengths whose unit lacks it.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each particle, with its radius `r_over_r200m` and its radial velocity `v_r`, which
+        is positive outwards. `hubble_flow` is the part of `v_r` that is due to the expansion. Both
+        are physical km/s.
+
+    Raises
+    ------
+    InputError
+        If the arrays differ in shape, a unit cannot be converted, or no particle lies inside R200m.
+
+    Examples
+    --------
+    The second particle falls in at 300 km/s, against a Hubble flow of 200 km/s.
+
+    >>> from shellfish_core import radial_velocities
+    >>> positions, velocities = [(0.5, 0, 0), (2, 0, 0)], [(0, 0, 0), (-300, 0, 0)]
+    >>> radial_velocities(positions, velocities, (0, 0, 0), 1.0, redshift=0, omega_m=0.3)
+       r_over_r200m    v_r  hubble_flow
+    0           0.5   50.0         50.0
+    1           2.0 -100.0        200.0
     """
     redshift, omega_m = dimensionless("redshift", redshift), dimensionless("omega_m", omega_m)
     omega_lambda = dimensionless("omega_lambda", omega_lambda)

@@ -31,10 +31,21 @@ _SAME_LN_A = 1e-4
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Tracks:
-    """Where particles are at several `redshifts`, earliest first; `redshift` is the halo's own.
+    """The positions of a sample of a halo's particles at several epochs.
 
-    `offsets` is (epochs, particles, 3): comoving, from the centre of that epoch, in units of the
-    halo's own R200m. It is NaN where an ID was not found.
+    `track_particles` and `Simulation.tracks` return it, and `shell_trajectories` takes it.
+
+    Attributes
+    ----------
+    ids : numpy.ndarray
+        The particles' IDs.
+    redshift : float
+        The redshift at which the halo was chosen.
+    redshifts : numpy.ndarray
+        The redshift of every epoch, earliest first.
+    offsets : numpy.ndarray
+        Comoving offsets from the halo's centre at each epoch, of shape (epochs, particles, 3). The
+        unit is the halo's R200m at `redshift`. They are NaN where an ID was not found.
     """
 
     ids: Ints
@@ -58,7 +69,7 @@ class Tracks:
 
 @dataclass(frozen=True, eq=False)
 class Core:
-    """A halo's innermost particles, which carry its centre to other epochs."""
+    """A halo's innermost particles, whose positions locate its centre at other epochs."""
 
     ids: Ints
     offsets: Floats
@@ -67,7 +78,7 @@ class Core:
 
 
 def match_ids(wanted: Ints, ids: Ints) -> tuple[Ints, Ints]:
-    """Give the places in `wanted`, which is sorted, and in `ids` of the IDs that both have."""
+    """For the IDs in both arrays, give their indices in the sorted `wanted` and in `ids`."""
     ids = _unsigned(ids)
     # Searching in order keeps the table in the processor's cache.
     order = np.argsort(ids)
@@ -99,7 +110,7 @@ class ParticlePositions:
                 "its innermost particles are scattered, as in another simulation or before the "
                 "halo formed"
             )
-        # The core's middle is not quite the catalog's centre, even at the halo's own epoch.
+        # The core's mean is offset from the catalog's centre, so subtract that known offset.
         center = center - core.r200m * _trimmed_mean(core.offsets[found], None)
         return (separation(self.of(ids), center, core.box_size) / core.r200m).astype(np.float32)
 
@@ -149,9 +160,46 @@ def track_particles(
     redshift: float,
     box_size: float | None = None,
 ) -> Tracks:
-    """Follow a halo's particles through `snapshots`: {redshift: (IDs, comoving positions)}.
+    """Follow a random sample of a halo's particles through several snapshots, by their IDs.
 
-    `center` and `r200m` are the halo's at `redshift`, which must be among them.
+    The sample has up to 100,000 of the particles around the halo. At each other epoch, the halo's
+    centre is taken from the positions of its innermost particles.
+
+    Parameters
+    ----------
+    snapshots : dict
+        Maps each redshift to a pair of arrays: N integer IDs, and comoving positions of shape (N,
+        3) in any length unit. It must hold the halo's own redshift and at least one other.
+    center : array_like
+        The halo's centre at `redshift`, in the unit of the positions.
+    r200m : float
+        The halo's R200m at `redshift`, in the unit of the positions.
+    redshift : float
+        The halo's own redshift.
+    box_size : float, optional
+        The side of the periodic box, in the unit of the positions.
+
+    Returns
+    -------
+    Tracks
+        The sample's positions at every epoch, for `shell_trajectories`.
+
+    Raises
+    ------
+    InputError
+        If the arrays are malformed, or the halo's innermost particles are missing from a snapshot
+        or scattered in it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from shellfish_core import track_particles
+    >>> ids, positions = np.arange(1000), np.random.default_rng(0).normal(0, 0.5, (1000, 3))
+    >>> collapse = {0.3: (ids, 1.4 * positions), 0.0: (ids, positions)}
+    >>> tracks = track_particles(collapse, center=(0, 0, 0), r200m=1.0, redshift=0.0)
+    >>> earlier, now = np.linalg.norm(tracks.offsets, axis=2).mean(axis=1)
+    >>> print(tracks.offsets.shape, f"{earlier / now:.1f}")
+    (2, 1000, 3) 1.4
     """
     redshift = dimensionless("redshift", redshift)
     epochs, units = _checked_snapshots(snapshots)
@@ -174,7 +222,7 @@ def track_particles(
         redshift=redshift,
         particle_ids=ids[near],
     )
-    z = redshift  # The error names the epoch that was reached.
+    z = redshift  # For the error below, if it comes before the loop.
     try:
         tracks, core = choose_particles(halo)
         for z, (ids, points) in epochs.items():
@@ -235,7 +283,7 @@ def _unsigned(ids: Ints) -> Ints:
 
 
 def _trimmed_mean(points: Floats, box_size: float | None) -> Floats:
-    """Find the mean of the points, without the strays that would drag it away."""
+    """Find the mean of the points, leaving out those beyond twice the median distance."""
     center: Floats = np.zeros(3)
     if box_size is not None:
         phases = np.exp(2j * np.pi * points / box_size).mean(axis=0)

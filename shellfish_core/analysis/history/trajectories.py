@@ -22,11 +22,27 @@ _ENOUGH_IN_SLAB = 80
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Trajectories:
-    """The tracked particles within `delta` R200m of a shell, and which of `KINDS` each is.
+    """The tracked particles near a shell, classified by their radial motion.
 
-    `paths` is (particles, epochs, 3): physical offsets from the moving centre, in the halo's own
-    physical R200m. `now` indexes its own epoch; `before` and `after` index the epochs that
-    decide the kinds, and are None where there is none.
+    `shell_trajectories` returns it.
+
+    Attributes
+    ----------
+    ids : numpy.ndarray
+        The particles' IDs.
+    redshifts : numpy.ndarray
+        The redshift of every epoch, earliest first.
+    paths : numpy.ndarray
+        Physical offsets from the moving centre, of shape (particles, epochs, 3). The unit is the
+        physical R200m that the halo has at its own epoch.
+    kinds : numpy.ndarray
+        For each particle, "infalling", "outgoing", "apocentre" or "other".
+    delta : float
+        The largest radial distance of these particles from the shell, in R200m.
+    now : int
+        The index of the halo's own epoch.
+    before, after : int or None
+        The indices of the earlier and the later epoch that decided the kinds, if there is one.
     """
 
     ids: Ints
@@ -40,7 +56,7 @@ class Trajectories:
 
     @property
     def shares(self) -> dict[str, float]:
-        """Each kind's share of the particles; NaN if there are none."""
+        """dict: The fraction of the particles that is of each kind, or NaN if there are none."""
         if len(self.kinds) == 0:
             return dict.fromkeys(KINDS, np.nan)
         return {kind: float(np.mean(self.kinds == kind)) for kind in KINDS}
@@ -50,7 +66,22 @@ class Trajectories:
         return _in_slab(self.paths[:, self.now], normal, thickness)
 
     def table(self) -> pd.DataFrame:
-        """Give a row for each particle at each epoch."""
+        """Give the paths as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each particle at each epoch, with `particle_id`, `kind` and `redshift`. The
+            offset is in `x_physical_over_r200m`, and likewise for y, z and the radius r.
+
+        Examples
+        --------
+        >>> from shellfish_core import load, shell_trajectories
+        >>> demo = load(ids=[11])
+        >>> table = shell_trajectories(demo.fit(11), demo.tracks(11)).table()
+        >>> table["redshift"].round(2).unique().tolist()
+        [0.16, 0.12, 0.08, 0.04, 0.0, -0.04, -0.07, -0.11, -0.14]
+        """
         epochs, points = len(self.redshifts), self.paths.reshape(-1, 3)
         columns = {
             "particle_id": self.ids.repeat(epochs),
@@ -62,11 +93,39 @@ class Trajectories:
 
 
 def shell_trajectories(fit: Fit, tracks: Tracks, delta: float = PAPER_DELTA) -> Trajectories:
-    """Class the tracked particles that are within `delta` R200m of the shell, along the radius.
+    """Classify the tracked particles near a shell as infalling, outgoing or at apocentre.
 
-    A particle's physical radius is compared with that at one earlier and one later epoch. It is
-    infalling if the radius shrinks over both steps, outgoing if it grows over both, and at
-    apocentre if it grows and then shrinks. With epochs on one side only, one step decides.
+    A particle's physical radius is compared with its radius at one earlier and one later epoch,
+    each as near as possible to 0.14 away in ln a. It is infalling if the radius shrinks over both
+    steps, outgoing if it grows over both, and at apocentre if it grows and then shrinks. If there
+    are epochs on one side only, one step decides, and no particle is at apocentre.
+
+    Parameters
+    ----------
+    fit : Fit
+        The halo's fit, from `find_shell` or `Simulation.fit`.
+    tracks : Tracks
+        The same halo's tracks, from `track_particles` or `Simulation.tracks`.
+    delta : float, optional
+        The largest radial distance from the shell at which a particle is taken, in R200m.
+
+    Returns
+    -------
+    Trajectories
+        Those particles, with their paths and kinds.
+
+    Raises
+    ------
+    InputError
+        If `delta` is not positive, or the tracks hold only one epoch.
+
+    Examples
+    --------
+    >>> from shellfish_core import load, shell_trajectories
+    >>> demo = load(ids=[11])
+    >>> near = shell_trajectories(demo.fit(11), demo.tracks(11), delta=0.05)
+    >>> print(f"{near.shares['infalling']:.1f}")
+    0.7
     """
     if not (delta := dimensionless("delta", delta)) > 0:
         raise InputError(f"delta must be a positive distance in R200m, not {delta}.")

@@ -16,7 +16,7 @@ from shellfish_core.shell import Shell, geometry
 
 _POINTS_AT_ONCE = 2**18
 _SPHERES_AT_ONCE = 2**8
-# Between the quadrature's directions a surface rises by far less than this factor.
+# A shell's largest radius is well within this factor of its largest at the quadrature's nodes.
 _BULGE = 1.05
 _SEARCH_STARTS = 8
 _PATCH = np.mgrid[-1:1:9j, -1:1:9j].reshape(2, -1).T
@@ -29,9 +29,36 @@ def may_touch(shell: Shell, centers: Floats, radii: Floats) -> Bools:
 
 
 def find_members(shells: Sequence[Shell], positions: ArrayLike) -> pd.DataFrame:
-    """List each of (N, 3) positions that is inside each shell.
+    """Find which positions lie inside which shells, across periodic edges too.
 
-    The columns are the indices `shell` and `point`, and the `distance` between them.
+    Parameters
+    ----------
+    shells : list of Shell
+        Shells from one snapshot, such as `fit.shell` of several fits.
+    positions : array_like
+        Positions of shape (N, 3), in the length unit of the shells. They may be of particles,
+        galaxies or other halos.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each position inside each shell. `shell` and `point` are indices into the two
+        arguments, and `distance` is from the shell's centre, in its length unit.
+
+    Raises
+    ------
+    InputError
+        If the shells differ in `box_size`, or the positions have the wrong shape.
+
+    Examples
+    --------
+    >>> from shellfish_core import Shell, find_members
+    >>> spheres = [Shell([2, 0]), Shell([1, 0], center=(2, 0, 0))]
+    >>> find_members(spheres, [(0, 0.5, 0), (1.5, 0, 0), (9, 9, 9)])
+       shell  point  distance
+    0      0      0       0.5
+    1      0      1       1.5
+    2      1      1       0.5
     """
     shells = _as_shells(shells)
     if shells:
@@ -52,10 +79,34 @@ def find_members(shells: Sequence[Shell], positions: ArrayLike) -> pd.DataFrame:
 
 
 def find_overlaps(shells: Sequence[Shell]) -> pd.DataFrame:
-    """List each pair of shells that share some volume.
+    """Find the pairs of shells that share some volume, across periodic edges too.
 
-    The columns are the indices `first` < `second`, the `distance` between their centres, and
-    whether one is `nested` wholly inside the other.
+    Parameters
+    ----------
+    shells : list of Shell
+        Shells from one snapshot, such as `fit.shell` of several fits.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each pair. `first` and `second` are indices into `shells`, the smaller first.
+        `distance` is between their centres, in the shells' length unit. `nested` tells whether one
+        lies wholly inside the other.
+
+    Raises
+    ------
+    InputError
+        If the shells differ in `box_size`.
+
+    Examples
+    --------
+    >>> from shellfish_core import Shell, find_overlaps
+    >>> large = Shell([2, 0])
+    >>> beside, within = Shell([1, 0], center=(2.5, 0, 0)), Shell([0.5, 0], center=(-1, 0, 0))
+    >>> find_overlaps([large, beside, within])
+       first  second  distance  nested
+    0      0       1       2.5   False
+    1      0       2       1.0    True
     """
     shells = _as_shells(shells)
     centers, bounds, box_size = _bounding_spheres(shells)
@@ -109,7 +160,7 @@ def points_in_spheres(
 
 def _as_shells(shells: Iterable[Shell]) -> list[Shell]:
     """Check the shells, and convert them all to the first unit among them."""
-    # Checking a generator would use it up.
+    # Make a list first, since checking a generator's items would exhaust it.
     listed = list(shells) if isinstance(shells, Iterable) else None
     if listed is None or not all(isinstance(shell, Shell) for shell in listed):
         raise InputError("shells must be a list of Shells, such as [fit.shell].")

@@ -14,7 +14,7 @@ from shellfish_core.numerics.arrays import Floats
 FEWEST_HALOS = 10
 _SMALL_SAMPLE = 100
 _SCATTER = "sigma_dex"
-# Coefficients in the order in which they are freed, with the largest error that is of any use.
+# Coefficients are freed in this order, each only if its error would be below the value here.
 _USEFUL_ERRORS = {
     RADIUS: {
         "R_1": 0.2,
@@ -27,28 +27,29 @@ _USEFUL_ERRORS = {
     },
     MASS: {"M_1": 0.2, "alpha_1": 0.08, "M_0": 0.1, "alpha_0": 0.08},
 }
-# Flat priors reach this many useful errors from the paper's values.
+# The flat priors extend this many times those errors either side of the paper's values.
 _PRIOR_REACH = 10
 _WALKERS, _BURN_IN = 48, 300
-# The chains are judged after each round of steps, and run on until they have settled.
+# Convergence is tested after each round of steps, and the chains run on until they pass.
 _ROUND, _MOST_STEPS = 250, 6000
-# The length that emcee asks of a chain. Less is no test: a random walk seems to span about 9.
+# The chain length that emcee recommends. Even a random walk, which never converges, scores about 9.
 _AUTOCORRELATION_TIMES = 50
 _EVEN_BINS = 6
 
 
 @dataclass(frozen=True, eq=False)
 class Refit:
-    """The outcome of `refit_relations`.
+    """The paper's relations, refitted to a sample of halos. `refit_relations` returns it.
 
     Attributes
     ----------
-    parameters
-        A row for each: `quantity`, `name`, `value`, `error`, `paper`, and whether it was `free`.
-        One that was not keeps the paper's value.
-    halos
-        How many were fitted.
-    notes
+    parameters : pandas.DataFrame
+        A row for each coefficient, with its `quantity` and `name`, the posterior's mean `value` and
+        standard deviation `error`, and the `paper`'s value. A coefficient that was not `free` keeps
+        the paper's value.
+    halos : int
+        The number of halos that were fitted.
+    notes : tuple of str
         Sentences on what the sample could not constrain.
     """
 
@@ -58,7 +59,7 @@ class Refit:
 
     @property
     def coefficients(self) -> dict[str, dict[str, float]]:
-        """The values, as `paper_relation` takes them."""
+        """dict: The fitted values by quantity and name, as `paper_relation` takes them."""
         groups = self.parameters.groupby("quantity")
         return {name: rows.set_index("name")["value"].to_dict() for name, rows in groups}
 
@@ -66,10 +67,49 @@ class Refit:
 def refit_relations(
     table: pd.DataFrame, *, even: bool = False, seed: int = 0, cancel: Event | None = None
 ) -> Refit:
-    """Sample the posterior of both models with emcee, for the rows of a `population_table`.
+    """Refit the paper's relations for R_sp / R200m and M_sp / M200m to a sample of halos.
 
-    With `even`, first thin the halos towards an even spread in log mass and Gamma.
-    Setting `cancel` from another thread ends the call with an exception.
+    The posterior is sampled with emcee. Only the coefficients that the sample can constrain are
+    free. The :doc:`Population screen </app/population>` describes the method.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        A table from `population_table`. Every row with positive `gamma`, `nu`, `omega_m`,
+        `r_sp_ratio` and `m_sp_ratio` is used. To leave out the doubtful halos, give
+        `table[table["left_out"] == ""]`.
+    even : bool, optional
+        Whether to thin the sample first, towards an even spread in log mass and Γ.
+    seed : int, optional
+        The seed of the sampler and of the thinning.
+    cancel : threading.Event, optional
+        Setting it from another thread ends the call with an exception.
+
+    Returns
+    -------
+    Refit
+        The coefficients with their errors, and notes on the sample's limits.
+
+    Raises
+    ------
+    InputError
+        If a column is missing, or fewer than ten halos are usable.
+
+    Examples
+    --------
+    Recover the scatter of 0.03 dex in a mock sample.
+
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> from shellfish_core import paper_relation, refit_relations
+    >>> rng = np.random.default_rng(0)
+    >>> table = pd.DataFrame({"gamma": rng.uniform(0.5, 5, 300), "nu": 2.0, "omega_m": 0.3})
+    >>> for name in ("r_sp_ratio", "m_sp_ratio"):
+    ...     median = paper_relation(name, table["gamma"], nu=2.0, omega_m=0.3)
+    ...     table[name] = median * 10 ** rng.normal(0, 0.03, 300)
+    >>> refit = refit_relations(table)
+    >>> print(refit.halos, f"{refit.coefficients['r_sp_ratio']['sigma_dex']:.2f}")
+    300 0.03
     """
     sample = _usable(table, even)
     if even:
@@ -150,7 +190,7 @@ class _Cells:
         self.scatter = max(float(residual.std()), 1e-4)
 
     def misses(self, free: Sequence[str], values: Floats) -> Floats:
-        """Each cell's weighted miss in dex, for each row of (n, len(free)) values."""
+        """Each cell's weighted residual in dex, for each row of (n, len(free)) values."""
         trial = PAPER[self.quantity] | dict(zip(free, values.T[:, :, None], strict=True))
         gamma, nu, omega_m = self._inputs
         with np.errstate(all="ignore"):

@@ -54,9 +54,38 @@ def paper_relation(
     omega_m: ArrayLike,
     coefficients: Mapping[str, Coefficients] = PAPER,
 ) -> Floats:
-    """The median of "r_sp_ratio", "m_sp_ratio" or "delta_sp" in the paper's model.
+    """Evaluate the paper's model for the median splashback radius, mass or overdensity.
 
-    `nu` is the peak height of M200m, and `omega_m` the matter density at the halo's redshift.
+    Parameters
+    ----------
+    quantity : str
+        "r_sp_ratio" for R_sp / R200m, "m_sp_ratio" for M_sp / M200m, or "delta_sp" for the mean
+        density inside the shell over that of the universe.
+    gamma : array_like
+        The accretion rate Γ. The paper fitted its model from 0.5 to 7.
+    nu : array_like
+        The peak height of M200m.
+    omega_m : array_like
+        The density parameter of matter at the halo's redshift, not today.
+    coefficients : dict, optional
+        The model's coefficients, such as `Refit.coefficients`. By default they are the paper's.
+
+    Returns
+    -------
+    numpy.ndarray
+        The median, with the broadcast shape of the arguments that it depends on. The mass does not
+        depend on `nu`. The mass and the overdensity are NaN unless Γ is positive.
+
+    Raises
+    ------
+    InputError
+        If `quantity` is none of the three.
+
+    Examples
+    --------
+    >>> from shellfish_core import paper_relation
+    >>> paper_relation("r_sp_ratio", gamma=[1, 3, 5], nu=2, omega_m=0.3).round(2)
+    array([1.32, 1.16, 1.06])
     """
     if quantity not in QUANTITIES:
         raise InputError(f"quantity must be one of {', '.join(QUANTITIES)}, not {quantity!r}.")
@@ -115,7 +144,7 @@ def peak_height(m200m: ArrayLike, redshift: float, cosmology: Cosmology) -> Floa
 def other_relation(
     model: str, quantity: str, gamma: ArrayLike, nu: float, redshift: float, cosmology: Cosmology
 ) -> Floats:
-    """Colossus's "more15", or "diemer20" for the 87th percentile of apocentres. NaN off limits."""
+    """Colossus's "more15", or "diemer20" (87th percentile of apocentres). NaN out of range."""
     gammas = np.atleast_1d(np.asarray(gamma, np.float64))
     values = np.full(gammas.shape, np.nan)
     if isnan(nu) or not is_usable(redshift, cosmology):
@@ -146,7 +175,7 @@ def is_usable(redshift: float, cosmology: Cosmology) -> bool:
 
 @contextmanager
 def _current(cosmology: Cosmology) -> Iterator[None]:
-    """Colossus has one cosmology for the whole process, which may be the caller's own."""
+    """Set Colossus's process-wide cosmology, and restore it afterwards for the caller's code."""
     from colossus.cosmology import cosmology as colossus
 
     with _colossus_lock:

@@ -16,7 +16,7 @@ from shellfish_core.numerics.parallel import chunks
 
 INNER_RADIUS = 0.5
 _MOST_PARTICLES = 200_000
-# Few enough for the processor's cache.
+# Profiles are summed in batches that fit in the processor's cache.
 _HALOS_AT_ONCE = 1000
 # The bins of `radial_profiles`. A multiple of three leaves base64 unpadded, so texts can be joined.
 _RADII = 0.1 * 10 ** ((np.arange(48) + 0.5) / 30)
@@ -47,15 +47,39 @@ def packed_profiles(halo: Halo) -> str:
     found = radial_profiles(halo)
     both = np.array([found.mean, found.median])[:, : len(_RADII)]
     roots = np.full((2, len(_RADII)), np.nan, "<f2")
-    # Roots keep the densities within the range of half-precision numbers.
+    # Square roots keep the densities within the range of half-precision numbers.
     roots[:, : both.shape[1]] = np.sqrt(both).clip(max=np.finfo(np.float16).max)
     return b64encode(roots.tobytes()).decode()
 
 
 def stack_profiles(table: pd.DataFrame) -> pd.DataFrame:
-    """Average the mean profiles, and the angular median ones, of rows of `population_table`.
+    """Average the density profiles of many halos, at equal r / R200m.
 
-    Gives `r_over_r200m`, `halos`, `mean`, `median`, `mean_slope` and `median_slope`.
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        A table that `population_table` made from fits. Every row is used.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each radius, `r_over_r200m`, with the number of `halos` that reach it. `mean` and
+        `median` are the averages of the halos' mean and angular median profiles, in units of the
+        universe's mean density. `mean_slope` and `median_slope` are their d ln ρ / d ln r.
+
+    Raises
+    ------
+    InputError
+        If the table holds no profiles, as when it was made from a catalog of shells.
+
+    Examples
+    --------
+    >>> from shellfish_core import load, population_table, stack_profiles
+    >>> demo = load(ids=[11, 16])
+    >>> stack = stack_profiles(population_table([demo.fit(11), demo.fit(16)]))
+    >>> steepest = stack.loc[stack["median_slope"].idxmin()]
+    >>> print(f"{steepest['halos']:.0f} halos, steepest at {steepest['r_over_r200m']:.1f} R200m")
+    2 halos, steepest at 1.4 R200m
     """
     if "profiles" not in table:
         raise InputError(

@@ -68,7 +68,17 @@ _LARGEST_JUMP = 0.1
 
 @dataclass(frozen=True)
 class Flag:
-    """A reason for doubt: its `name` in catalogs, a short `label`, and `advice` in full."""
+    """One reason to doubt a shell. :doc:`/quality` lists them all.
+
+    Attributes
+    ----------
+    name : str
+        The flag's name, as in a catalog's column `flags`.
+    label : str
+        A few words for display.
+    advice : str
+        What was found in this halo, and what to try.
+    """
 
     name: str
     label: str
@@ -77,7 +87,17 @@ class Flag:
 
 @dataclass(frozen=True)
 class Quality(Printable):
-    """A shell's flags, and its `suspicion` from 0 (sound) to 1 (failed)."""
+    """The checks of one shell, which `assess` returns. It prints as a small table.
+
+    Attributes
+    ----------
+    flags : tuple of Flag
+        The reasons to doubt the shell, if any.
+    suspicion : float
+        A score from 0 for a sound shell to 1 for a failed one. Look at any shell from 0.5 up.
+    r_sp_err_total, m_sp_err_total : float
+        The errors to quote, which are those of the `Fit`, in its units.
+    """
 
     flags: tuple[Flag, ...]
     suspicion: float
@@ -100,7 +120,30 @@ class Quality(Printable):
 
 
 def assess(fit: Fit) -> Quality:
-    """Check a shell against the particles. A suspicion of 0.5 or more calls for a look."""
+    """Check a shell against its particles, for signs that the fit has failed.
+
+    :doc:`/quality` explains the score and each flag. `find_shell` is not told the accretion rate,
+    so its fits never have the flag `low_gamma`.
+
+    Parameters
+    ----------
+    fit : Fit
+        The halo's fit, from `find_shell` or `Simulation.fit`.
+
+    Returns
+    -------
+    Quality
+        The suspicion, the flags and the total errors.
+
+    Examples
+    --------
+    >>> from shellfish_core import assess, load
+    >>> quality = assess(load(ids=[1019]).fit(1019))
+    >>> [flag.name for flag in quality.flags]
+    ['few_particles', 'biased_shape']
+    >>> print(quality.suspicion < 0.5)
+    True
+    """
     evidence, found = gather_evidence(fit), direct_faults(fit)
     score = suspicion(evidence, list(found))
     if score >= SUSPECT:
@@ -110,12 +153,12 @@ def assess(fit: Fit) -> Quality:
 
 
 def by_urgency(names: Iterable[str]) -> list[str]:
-    """Put the flags that tell of this shell before the `LIMIT_FLAGS`, and a plain cause first."""
+    """Sort flags with causes first, then symptoms, and the `LIMIT_FLAGS` last."""
     return sorted(filter(None, names), key=lambda name: (name in LIMIT_FLAGS, name not in _CAUSES))
 
 
 def direct_faults(fit: Fit) -> dict[str, str]:
-    """Give the flags that do not wait for a high suspicion, each with its advice."""
+    """Give the flags that are raised whatever the suspicion is, each with its advice."""
     found = _limit_faults(fit.halo.n200m, fit.halo.gamma)
     found |= _shell_faults(fit) | _kernel_faults(fit) | _particle_faults(fit)
     return found | {fault.name: fault.advice for fault in input_faults(fit.halo)}

@@ -45,7 +45,19 @@ class Header:
 
 
 class Particles(NamedTuple):
-    """Particles in comoving Mpc/h, Msun/h and peculiar km/s, with a row for each."""
+    """A named tuple of particle arrays, with a row for each particle.
+
+    Attributes
+    ----------
+    positions : numpy.ndarray
+        Positions of shape (N, 3), in comoving Mpc/h.
+    masses : numpy.ndarray
+        Masses in Msun/h.
+    velocities : numpy.ndarray or None
+        Peculiar velocities of shape (N, 3) in km/s, if they are known.
+    ids : numpy.ndarray or None
+        The particles' IDs, if they are known.
+    """
 
     positions: Floats
     masses: Floats
