@@ -9,7 +9,27 @@ CRITICAL_DENSITY = 2.77536627e11
 
 @dataclass(frozen=True, kw_only=True)
 class Cosmology:
-    """Present-day parameters, each NaN if unknown."""
+    """Today's cosmological parameters, as `Simulation.cosmology` gives them.
+
+    Each parameter is also an attribute, and is NaN if unknown.
+
+    Parameters
+    ----------
+    omega_m, omega_lambda, omega_b : float, optional
+        The density parameters of all matter, of dark energy and of baryons.
+    h : float, optional
+        The Hubble constant, in units of 100 km/s/Mpc.
+    sigma8, n_s : float, optional
+        The amplitude and the spectral index of the linear power spectrum.
+
+    Examples
+    --------
+    >>> from shellfish_core import Cosmology, load
+    >>> Cosmology(omega_m=0.3, h=0.7)
+    Cosmology(omega_m=0.3, omega_lambda=nan, omega_b=nan, h=0.7, sigma8=nan, n_s=nan)
+    >>> print(load(ids=[11]).cosmology.omega_m)
+    0.3
+    """
 
     omega_m: float = nan
     omega_lambda: float = nan

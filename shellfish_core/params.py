@@ -22,10 +22,10 @@ PAPER_KERNEL, PAPER_PARTICLES = 0.2, 50_000
 _UNCHOSEN_KERNEL = float(str(PAPER_KERNEL))
 # The smallest halos on which `auto` has been tried.
 FEWEST_TESTED = 1000
-# From `benchmarks/small_halos.py --tune`. A kernel wider than the last would blur the edge away.
+# From `benchmarks/small_halos.py --tune`. A kernel above _WIDEST_AUTO blurs the edge away.
 _KERNEL_POWER, _WIDEST_AUTO = 0.27, 0.52
 
-# The parameters that came after the first release, with the values that it behaved as.
+# Parameters that version 1 of the stored formats lacks, with the values that its files imply.
 _ADDED = {"centering": "given", "neighbour": "keep"}
 
 # Fields of `Params` by name, as a user gave them: not yet checked, and perhaps impossible.
@@ -42,9 +42,57 @@ def _choice(choices: tuple[str, ...], meaning: str) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class Params:
-    """Settings of the shell finder, checked on entry. Lengths are in R200m.
+    """A full set of the shell finder's parameters. The defaults are the paper's.
 
-    Each field's metadata holds its `help`, and its `limits` or `choices`.
+    To change only some parameters of a fit, give them as keywords instead, as in
+    `simulation.fit(11, eta=8)`. Each parameter is also a read-only attribute. :doc:`/parameters`
+    shows what each one does to a shell, and :doc:`/method` gives their limits.
+
+    Parameters
+    ----------
+    eta : float, optional
+        The strictness of the filter. A higher value keeps a narrower band of candidates.
+    r_kernel : float or str, optional
+        The radius of the sphere over which each particle is spread, in R200m. The default suits
+        halos with 50,000 particles or more inside R200m. "auto" widens it for smaller ones.
+    r_min, r_max : float, optional
+        The radii at which each ray starts and ends, in R200m.
+    background : float, optional
+        The lowest density on a ray, in units of the density of the lightest particle's sphere.
+    n_planes : int, optional
+        The number of planes through the halo's centre.
+    n_los : int, optional
+        The number of rays (lines of sight) in each plane.
+    n_bins : int, optional
+        The number of bins along a ray, evenly spaced in log radius.
+    window : int, optional
+        The width of the smoothing filter, as an odd number of bins.
+    levels : int, optional
+        How many times the filter halves each plane into wedges.
+    order : int, optional
+        The order of the fitted surface, which has 2 order² coefficients.
+    seed : int, optional
+        The seed for the orientation of the planes.
+    estimator : str, optional
+        "exact" traces the density along each ray, and "grid" reads it from a grid, which is faster.
+    plane_layout : str, optional
+        "spiral" spreads the planes evenly, and "random" draws them at random.
+    centering : str, optional
+        The rays start at the "given" centre, or at the density's "peak".
+    neighbour : str, optional
+        Whether to "keep" or "omit" the rays that point at the largest neighbouring halo.
+
+    Raises
+    ------
+    InputError
+        If a value is out of range, or contradicts another.
+
+    Examples
+    --------
+    >>> from shellfish_core import Params
+    >>> params = Params(eta=8, r_kernel="auto")
+    >>> params.eta, params.n_planes
+    (8.0, 100)
     """
 
     eta: float = _number(
@@ -141,7 +189,7 @@ class Params:
 
 
 def needed_kernel(n200m: float) -> float:
-    """The kernel that tames the noise of so many particles, as the paper's does for its own."""
+    """The kernel that smooths out the shot noise of a halo with `n200m` particles."""
     growth = float((PAPER_PARTICLES / max(float(n200m), 1)) ** _KERNEL_POWER)
     return min(PAPER_KERNEL * growth, _WIDEST_AUTO)
 
@@ -158,7 +206,7 @@ def auto_kernel(n200m: float) -> float:
 
 
 def with_kernel(values: ParamValues, n200m: float) -> ParamValues:
-    """Like `Params.for_count`, for values that may be impossible."""
+    """Like `Params.for_count`, for values that have not been validated."""
     return {**values, "r_kernel": auto_kernel(n200m)} if values.get("r_kernel") == AUTO else values
 
 
@@ -178,7 +226,7 @@ def coefficient_columns(order: int) -> list[str]:
 
 
 def parse_param(text: str) -> int | float | str:
-    """Read a number if there is one, and leave the judgement of it to `Params`."""
+    """Convert text to a number if possible. `Params` validates the result."""
     for kind in (int, float):
         with suppress(ValueError):
             return kind(text)
@@ -195,7 +243,7 @@ def checked_params(params: object) -> Params:
 
 
 def with_changes(params: Params, changes: ParamValues) -> Params:
-    """Lay a caller's keywords over `params`. One that is None changes nothing."""
+    """Replace the fields of `params` that `changes` names, ignoring values of None."""
     check_names(changes, vars(params), "parameter")
     return replace(params, **{name: it for name, it in changes.items() if it is not None})
 

@@ -60,17 +60,51 @@ from shellfish_core.workspace.verdicts import Verdict, Verdicts
 
 
 def load(source: AnyPath | None = None, *, progress: bool = True, **options: Any) -> "Simulation":
-    """Open a simulation, and keep the particles around its halos in a workspace.
+    """Open a simulation, and store the particles around its halos in a workspace.
+
+    The :doc:`workspace </workspace>` is the one that the `shellfish` command would use, so Python,
+    the command and the app share their results and verdicts. A later call reuses the stored
+    particles. A snapshot gives the halos with 50,000 particles or more, and a workspace gives all
+    of its halos, unless you choose others.
 
     Parameters
     ----------
-    source
-        A snapshot or a workspace. With none, the demo halos.
-    progress
+    source : str or pathlib.Path, optional
+        A snapshot or a workspace. By default the :doc:`demo halos </demo>` are opened.
+    progress : bool, optional
         Whether to show notes and progress bars. Warnings are always shown.
-    **options
-        `catalog`, and any other flag that says what to read or how to fit it:
-        `--min-particles 5000` is `min_particles=5000`.
+    **options : dict, optional
+        Any flag of the command that says what to read or how to fit it, spelled as a keyword:
+        `min_particles=5000` for `--min-particles 5000`. Most are listed after the example.
+        `catalog` and the rest are as follows.
+
+        - `catalog` is a file or a DataFrame, with the columns that :doc:`/catalogs` describes.
+        - `workspace` is the folder to use, instead of one in your data folder.
+        - `history` and `track` are lists of other snapshots, for `Simulation.history` and for
+          `Simulation.tracks`.
+        - `settings` is a settings file that the app saved, or its content as a dict.
+        - `params` is a `Params`, to give all of the finder's parameters at once.
+
+    Returns
+    -------
+    Simulation
+        The chosen halos, ready to fit.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read, an option is unknown or out of range, or no halo is chosen.
+
+    Examples
+    --------
+    For your own data, write `load("snapshot_019.hdf5", catalog="out_19.list")`.
+
+    >>> from shellfish_core import load
+    >>> demo = load(ids=[11, 16])
+    >>> demo.halos[["snapshot", "id", "n200m"]]
+      snapshot  id  n200m
+    0     z0.0  11  78880
+    1     z0.0  16  51327
     """
     with in_keywords():
         simulation = Simulation(source, progress=progress, **options)
@@ -84,10 +118,11 @@ load.__doc__ = f"{cleandoc(load.__doc__ or '')}\n\n{options_help()}"
 
 
 class Simulation(Printable):
-    """The halos of a snapshot or a workspace. Lengths are comoving Mpc/h, and masses Msun/h.
+    """The halos of a snapshot or a workspace, which `load` returns.
 
-    docs/python.md lists the members that are public. The command line and the app take
-    the steps of `load` one by one, to check outputs or show a page in between.
+    Lengths are comoving Mpc/h, and masses are Msun/h. The parameters in force are those given to
+    `load`, or else those saved in the workspace, where a halo may have its own. A new workspace has
+    the defaults of `Params`, except that `r_kernel` is "auto".
     """
 
     def __init__(
@@ -104,7 +139,7 @@ class Simulation(Printable):
     ) -> None:
         options = checked_options(options)
         self._progress, self.resources = progress, from_keywords(Resources, options)
-        # A workspace's halos were chosen when they were read.
+        # A workspace's halos were selected on import, so by default apply no size limit again.
         self.selection = from_keywords(Selection, {"min_particles": 0} | options)
         given = {spec.name: options[spec.name] for spec in fields(Params) if spec.name in options}
         given = given if params is None else asdict(checked_params(params)) | given
@@ -125,7 +160,11 @@ class Simulation(Printable):
 
     @property
     def halos(self) -> pd.DataFrame:
-        """A row for each halo: snapshot, id, redshift, x, y, z, r200m, m200m, n200m and gamma."""
+        """pandas.DataFrame: A row for each halo, as it was loaded.
+
+        The columns are `snapshot`, `id`, `redshift`, the centre `x`, `y` and `z`, `r200m`, `m200m`,
+        the number of particles `n200m`, and the accretion rate `gamma`.
+        """
         records = self.workspace.records_of(self.keys)
         table = pd.DataFrame([records[key].summary for key in self.keys], columns=SUMMARY_COLUMNS)
         table.insert(0, "id", id_array([key.id for key in self.keys]))
@@ -134,13 +173,16 @@ class Simulation(Printable):
 
     @property
     def cosmology(self) -> Cosmology:
-        """Today's cosmological parameters. One is NaN if unknown, or if the snapshots differ."""
+        """Cosmology: Today's parameters. Each is NaN if unknown, or if the snapshots differ."""
         every = [asdict(self.workspace.box(name).cosmology) for name in self._snapshots]
         return Cosmology(**{name: _common([it[name] for it in every]) for name in every[0]})
 
     @property
     def box_size(self) -> float | None:
-        """The periodic box's side. It is None without one, and NaN if the snapshots differ."""
+        """float: The side of the periodic box, in comoving Mpc/h.
+
+        It is None if space is not periodic, and NaN if the snapshots differ.
+        """
         size: float | None = _common([self.workspace.box(name).size for name in self._snapshots])
         return size
 
@@ -156,7 +198,45 @@ class Simulation(Printable):
         snapshot: str | None = None,
         **changes: Any,
     ) -> Fit:
-        """Fit the halo with this ID, with `changes` laid over the parameters in force for it."""
+        """Find the splashback shell of one halo, and keep every step for inspection.
+
+        Parameters
+        ----------
+        halo : int
+            The halo's ID, as `halos` lists it.
+        params : Params, optional
+            A full set of parameters, which replaces all of those in force. To change only some,
+            give them as keywords.
+        snapshot : str, optional
+            The halo's snapshot, if several have this ID. A `snapshot` from a row of `history`
+            chooses that epoch of the halo.
+        **changes : dict, optional
+            Single parameters of `Params`, such as `eta=8`. The others stay as they are.
+
+        Returns
+        -------
+        Fit
+            The shell and its properties, in comoving Mpc/h and Msun/h.
+
+        Raises
+        ------
+        InputError
+            If there is no such halo or parameter, or a value is out of range.
+        FitError
+            If the halo's particles hold no shell.
+
+        Warns
+        -----
+        UserWarning
+            If `params` leaves `r_kernel` at its default, and the halo is too small for that.
+
+        Examples
+        --------
+        >>> from shellfish_core import load
+        >>> fit = load(ids=[11]).fit(11, eta=8)
+        >>> print(f"R_sp = {fit.r_sp:.1f} Mpc/h with eta = {fit.params.eta}")
+        R_sp = 1.3 Mpc/h with eta = 8.0
+        """
         with self.reporting() as report:
             key = self.key_of(halo, snapshot)
             params = self._settings_with(params, changes).params_for(key)
@@ -175,9 +255,47 @@ class Simulation(Printable):
         snapshot: str | None = None,
         **changes: Any,
     ) -> pd.DataFrame:
-        """Fit every halo, or some, and give the catalog of `shellfish fit`.
+        """Fit every halo, or some of them, and give the catalog that `shellfish fit` writes.
 
-        `ids` are halos' IDs, or rows of `halos`. Stored results are reused.
+        Results are stored in the workspace, and stored ones are reused.
+
+        Parameters
+        ----------
+        params : Params, optional
+            A full set of parameters, which replaces all of those in force. To change only some,
+            give them as keywords.
+        ids : list of int or pandas.DataFrame, optional
+            The halos to fit, as IDs or as rows of `halos`. By default all are fitted.
+        snapshot : str, optional
+            Fit the halos of this snapshot only.
+        **changes : dict, optional
+            Single parameters of `Params`, such as `eta=8`. The others stay as they are.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each halo, with the columns that :doc:`/outputs` lists. If a halo has no
+            shell, its `status` gives the reason instead of "ok". Write `table["flags"]`, because
+            `table.flags` is an attribute of pandas itself.
+
+        Raises
+        ------
+        InputError
+            If there is no such halo or parameter, or a value is out of range.
+
+        Warns
+        -----
+        UserWarning
+            If `params` leaves `r_kernel` at its default, and a halo is too small for that.
+
+        Examples
+        --------
+        >>> from shellfish_core import load
+        >>> shells = load().fit_all(ids=[11, 1019], estimator="grid")
+        >>> shells[["id", "r_sp", "status"]].round(1)
+             id  r_sp status
+        0    11   1.2     ok
+        1  1019   1.0     ok
         """
         with self.reporting() as report:
             settings = self._settings_with(params, changes)
@@ -195,7 +313,46 @@ class Simulation(Printable):
         snapshot: str | None = None,
         **changes: Any,
     ) -> pd.DataFrame:
-        """Fit one halo, or all, at each epoch of `history`, and give the table of --history-out."""
+        """Fit one halo, or all of them, at each epoch of its history.
+
+        The epochs are the snapshots that were given to `load` as `history`, now or earlier.
+
+        Parameters
+        ----------
+        halo : int, optional
+            The halo's ID. By default every halo that has a history is fitted.
+        params : Params, optional
+            A full set of parameters, which replaces all of those in force. To change only some,
+            give them as keywords.
+        snapshot : str, optional
+            The halo's snapshot, as `halos` names it. It is needed only if several snapshots have
+            this ID.
+        **changes : dict, optional
+            Single parameters of `Params`, such as `eta=8`. The others stay as they are.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each halo at each epoch, with the columns that :doc:`/history` describes. Give
+            a row's `snapshot` to `fit`, `particles` or `judge` to work on that epoch.
+
+        Raises
+        ------
+        InputError
+            If there is no such halo or parameter, or none of the halos has a history.
+
+        Examples
+        --------
+        >>> from shellfish_core import load
+        >>> epochs = load(ids=[1019]).history(1019)
+        >>> epochs[["redshift", "n200m"]].round(2)
+           redshift   n200m
+        0      1.00  2931.0
+        1      0.50  4301.0
+        2      0.25  4817.0
+        3      0.12  5147.0
+        4      0.00  5560.0
+        """
         with self.reporting() as report:
             settings = self._settings_with(params, changes)
             roots = self.keys if halo is None else [self.key_of(halo, snapshot)]
@@ -204,7 +361,40 @@ class Simulation(Printable):
         return table.assign(status=table["status"].map(as_keywords))
 
     def particles(self, halo: int, *, snapshot: str | None = None) -> Particles:
-        """Give the positions, masses, velocities and IDs around a halo, unwrapped about it."""
+        """Give the stored particles around a halo.
+
+        Parameters
+        ----------
+        halo : int
+            The halo's ID, as `halos` lists it.
+        snapshot : str, optional
+            The halo's snapshot, if several have this ID. A `snapshot` from a row of `history`
+            chooses that epoch of the halo.
+
+        Returns
+        -------
+        Particles
+            The positions are unwrapped about the halo's centre, so they may lie outside the box.
+            Velocities and IDs are None if they were not stored. In the demo, they cover only the
+            first rows.
+
+        Raises
+        ------
+        InputError
+            If there is no such halo, or its particles cannot be read.
+
+        Examples
+        --------
+        Count the particles inside R200m.
+
+        >>> import numpy as np
+        >>> from shellfish_core import load
+        >>> demo = load(ids=[1019])
+        >>> halo = demo.halos.iloc[0]
+        >>> offsets = demo.particles(1019).positions - [halo["x"], halo["y"], halo["z"]]
+        >>> print(np.sum(np.linalg.norm(offsets, axis=1) < halo["r200m"]))
+        5560
+        """
         with self.reporting() as report:
             found = self._load(self.key_of(halo, snapshot), report)
         weights = np.ones(len(found.offsets)) if found.weights is None else found.weights
@@ -213,7 +403,35 @@ class Simulation(Printable):
         return Particles(positions, masses, found.velocities, found.particle_ids)
 
     def tracks(self, halo: int, *, snapshot: str | None = None) -> Tracks:
-        """Give the paths of a halo's particles through the epochs of `track`."""
+        """Give the stored paths of a halo's particles, for `shell_trajectories`.
+
+        The epochs are the snapshots that were given to `load` as `track`, now or earlier.
+
+        Parameters
+        ----------
+        halo : int
+            The halo's ID, as `halos` lists it.
+        snapshot : str, optional
+            The halo's snapshot, as `halos` names it. It is needed only if several snapshots have
+            this ID.
+
+        Returns
+        -------
+        Tracks
+            The positions of a sample of the particles at each epoch.
+
+        Raises
+        ------
+        InputError
+            If there is no such halo, or it has no tracks.
+
+        Examples
+        --------
+        >>> from shellfish_core import load
+        >>> tracks = load(ids=[11]).tracks(11)
+        >>> print(f"{len(tracks.redshifts)} epochs from z = {tracks.redshifts[0]:.2f}")
+        9 epochs from z = 0.16
+        """
         if (stored := load_tracks(self.workspace, self.key_of(halo, snapshot))) is None:
             raise InputError(f"Halo {halo} has no tracks. Give `load` other epochs as track.")
         return stored.tracks
@@ -227,7 +445,39 @@ class Simulation(Printable):
         snapshot: str | None = None,
         **changes: Any,
     ) -> None:
-        """Store "good", "failed" or "unsure" for the shell that `fit` gives. "" takes it back."""
+        """Store your verdict on the shell that `fit` gives for the same arguments.
+
+        The verdict is kept in the workspace, where the app and the catalog of shells find it.
+        Shells judged "failed" are left out of statistics over many halos.
+
+        Parameters
+        ----------
+        halo : int
+            The halo's ID, as `halos` lists it.
+        verdict : str
+            "good", "failed" or "unsure". An empty string withdraws the verdict.
+        params : Params, optional
+            A full set of parameters, which replaces all of those in force. To change only some,
+            give them as keywords.
+        snapshot : str, optional
+            The halo's snapshot, if several have this ID. A `snapshot` from a row of `history`
+            chooses that epoch of the halo.
+        **changes : dict, optional
+            Single parameters of `Params`, such as `eta=8`. The others stay as they are.
+
+        Raises
+        ------
+        InputError
+            If there is no such halo, verdict or parameter.
+
+        Examples
+        --------
+        >>> from shellfish_core import load
+        >>> demo = load(ids=[1019], workspace="practice")
+        >>> demo.judge(1019, "good")
+        >>> demo.fit_all()["verdict"].tolist()
+        ['good']
+        """
         with in_keywords():
             key = self.key_of(halo, snapshot)
             params = self._settings_with(params, changes).params_for(key)
@@ -246,7 +496,41 @@ class Simulation(Printable):
         snapshot: str | None = None,
         **changes: Any,
     ) -> str:
-        """Give the verdict on the shell that `fit` gives, or "" if it has none."""
+        """Give the verdict on the shell that `fit` gives for the same arguments.
+
+        Parameters
+        ----------
+        halo : int
+            The halo's ID, as `halos` lists it.
+        params : Params, optional
+            A full set of parameters, which replaces all of those in force. To change only some,
+            give them as keywords.
+        snapshot : str, optional
+            The halo's snapshot, if several have this ID. A `snapshot` from a row of `history`
+            chooses that epoch of the halo.
+        **changes : dict, optional
+            Single parameters of `Params`, such as `eta=8`. The others stay as they are.
+
+        Returns
+        -------
+        str
+            "good", "failed" or "unsure", as given to `judge` or in the app, or "" if there is none.
+
+        Raises
+        ------
+        InputError
+            If there is no such halo or parameter.
+
+        Examples
+        --------
+        A verdict belongs to the shell of one set of parameters.
+
+        >>> from shellfish_core import load
+        >>> demo = load(ids=[16], workspace="practice")
+        >>> demo.judge(16, "unsure", eta=8)
+        >>> demo.verdict(16, eta=8), demo.verdict(16)
+        ('unsure', '')
+        """
         key = self.key_of(halo, snapshot)
         params = self._settings_with(params, changes).params_for(key)
         warn_of_default_kernel(params, [count := self.workspace.record(key).n200m])
@@ -259,7 +543,7 @@ class Simulation(Printable):
     def _subset(
         self, ids: Iterable[int] | pd.DataFrame | None, snapshot: str | None
     ) -> list[HaloKey] | None:
-        """Name the halos that a caller asks for, in the order asked. None stands for all."""
+        """Give the keys of the halos that a caller asks for, in that order, or None for all."""
         if ids is None:
             self._check_snapshot(snapshot)
             return [key for key in self.keys if key.snapshot == snapshot] if snapshot else None
@@ -308,7 +592,7 @@ class Simulation(Printable):
         else:
             self._ensure_reach(self.settings, report, cancel)
             report_carried_work(merge_default_workspaces(self.workspace, self.source), report)
-            # Settings that came with that work may reach further.
+            # Settings merged from another workspace may need larger cut-outs.
             self._ensure_reach(self.settings, report, cancel)
 
     def follow(self, report: Report, cancel: Event | None = None, reach: float = 0) -> None:
@@ -327,7 +611,7 @@ class Simulation(Printable):
             report=report,
             cancel=cancel,
         )
-        # Damage shows only as the halos are read, and their snapshot can mend it.
+        # A damaged cut-out is noticed only on reading it. Then cut it from the snapshot again.
         if self.source and self.epochs:
             with suppress(DamagedError):
                 follow(roots=self.keys)
@@ -337,7 +621,7 @@ class Simulation(Printable):
         follow(roots=self.keys)
 
     def histories(self, keys: Sequence[HaloKey]) -> list[list[Link]]:
-        """Give the histories of those of these halos that have one. Raises if none has."""
+        """Give these halos' histories, skipping halos without one. Raises if none has one."""
         stored = self.workspace.histories
         found = [stored.of(keys[0])] if len(keys) == 1 else map(stored.every().get, keys)
         if not (histories := [links for links in found if links]):

@@ -51,7 +51,8 @@ from shellfish_core.workspace.workspace import Workspace
 _KEY = HaloKey("arrays", 0)
 # In Mpc/h, well above the R200m of any cluster.
 _LARGEST_R200M = 10
-# The page needs a laptop's 1366×768, so a narrower cell shrinks it. tan(atan2(a, b)) is a / b.
+# The page needs 1366×768 pixels, so it is scaled down to fit a narrower cell.
+# CSS cannot divide two lengths, but tan(atan2(a, b)) gives a / b.
 _ROOM_STYLE = "position: relative; overflow: auto hidden; height: min(768px, 100cqw * 768 / 1366)"
 _FRAME_STYLE = (
     "position: absolute; border: 0; width: max(1366px, 100cqw); max-width: none; height: 768px; "
@@ -60,14 +61,32 @@ _FRAME_STYLE = (
 
 
 class Explorer:
-    """A running app at `url`, with its token. A notebook shows it in a frame; `close` ends it."""
+    """A running app, which `explore` returns. As a cell's last line, it shows the app.
+
+    Attributes
+    ----------
+    url : str
+        The app's address. It ends in a random token, without which the app cannot be opened.
+    """
 
     def __init__(self, url: str, note: str, resources: ExitStack) -> None:
         self.url, self._note = url, note
         self._resources: ExitStack | None = resources
 
     def close(self) -> None:
-        """Stop the server. A simulation keeps its verdicts and notes; a single halo's are lost."""
+        """Stop the app's server. Closing it again does nothing.
+
+        A simulation's workspace keeps its verdicts and notes. Those of a single halo are lost.
+
+        Examples
+        --------
+        >>> from shellfish_app import explore
+        >>> from shellfish_core import load
+        >>> explorer = explore(load(ids=[1019]).fit(1019))
+        >>> explorer.close()
+        >>> explorer
+        Shellfish Explorer (closed)
+        """
         if self._resources is not None:
             self._resources.close()
             self._resources = None
@@ -105,22 +124,60 @@ def explore(
     hub: str | None = None,
     **changes: Any,
 ) -> Explorer:
-    """Show the app for a `Simulation`, a `Fit`, or a halo given as to `find_shell`.
+    """Start the app on a simulation, a fit or arrays of particles, to show it in a notebook.
 
-    It returns at once. Bare lengths are taken to be comoving Mpc/h, and bare masses Msun/h.
+    The call returns at once, and the app runs until it is closed or the kernel ends. Arguments that
+    carry units are converted. :doc:`/python` says how to reach the app on another machine.
 
     Parameters
     ----------
-    velocities, redshift, omega_m
-        For the phase diagram: (N, 3) peculiar km/s, and what sets the Hubble flow.
-    hubble
-        h, to convert values whose unit lacks it.
-    port
-        The loopback port to listen on; any free one by default.
-    hub
-        The address of a JupyterHub, such as "https://hub.example.org", to go through its proxy.
-    **changes
-        Single parameters to open with, such as `eta=8`.
+    positions : Simulation or Fit or array_like
+        What to show. A simulation opens with all the halos of its workspace, and takes only `port`,
+        `hub` and single parameters. A fit brings its own particles. An array has positions of shape
+        (N, 3) in comoving Mpc/h, as for `find_shell`.
+    center : array_like, optional
+        The halo's centre in comoving Mpc/h. An array of positions needs it.
+    r200m : float, optional
+        The halo's R200m in comoving Mpc/h. An array of positions needs it.
+    masses : array_like, optional
+        One mass for all particles, or one for each, in Msun/h. By default each has a mass of 1.
+    box_size : float, optional
+        The side of the periodic box, in comoving Mpc/h. By default space is not periodic.
+    params : Params, optional
+        A full set of parameters to open with. By default they are the fit's, or for arrays the
+        paper's with `r_kernel="auto"`.
+    velocities : array_like, optional
+        Peculiar velocities of shape (N, 3) in km/s, for the phase diagram.
+    redshift, omega_m : float, optional
+        The redshift and today's density parameter of matter, for the phase diagram's Hubble flow.
+    hubble : float, optional
+        The Hubble parameter h, to convert values whose unit lacks it.
+    port : int, optional
+        The loopback port to listen on. By default any free one is taken.
+    hub : str, optional
+        The address of a JupyterHub, such as `"https://hub.example.org"`, to go through its proxy.
+    **changes : dict, optional
+        Single parameters of `Params` to open with, such as `eta=8`.
+
+    Returns
+    -------
+    Explorer
+        The running app.
+
+    Raises
+    ------
+    InputError
+        If the arguments cannot be used together, no particle lies inside R200m, or the port is
+        taken.
+
+    Examples
+    --------
+    >>> from shellfish_app import explore
+    >>> from shellfish_core import load
+    >>> explorer = explore(load(ids=[1019]).fit(1019), eta=8)
+    >>> explorer.url.startswith("http://127.0.0.1:")
+    True
+    >>> explorer.close()
     """
     particles = (center, r200m, masses, box_size, velocities)
     if isinstance(positions, Simulation):
@@ -183,7 +240,7 @@ def _kept_velocities(halo: Halo, positions: ArrayLike, velocities: ArrayLike) ->
             f"velocities must be numbers of shape {points.shape}, "
             f"not {motions.dtype} of shape {motions.shape}."
         )
-    # The row numbers go through the cut in the place of masses.
+    # Pass row numbers as the masses, so that the cut tells which rows it kept.
     numbers, sphere = np.arange(len(points), dtype=float), np.append(halo.center, halo.r200m)
     _, rows = cut_sphere(points, numbers, sphere, halo.reach, halo.box_size or 0.0, Workers())
     return np.asarray(motions[rows.astype(int)], np.float32)
@@ -192,7 +249,7 @@ def _kept_velocities(halo: Halo, positions: ArrayLike, velocities: ArrayLike) ->
 def _in_universe(
     halo: Halo, redshift: float | None, omega_m: float | None, hubble: float | None
 ) -> Halo:
-    """Take what was given, or else what the halo knows, or else what its units do."""
+    """Set the redshift and cosmology from the arguments, else the halo, else its units."""
     known, h = halo.cosmology, as_hubble(hubble)
     unit = (halo.length_unit or MPC_H).knowing(known.h, scale_factor(halo.redshift))
     own = 1 / unit.a - 1 if isnan(halo.redshift) else halo.redshift

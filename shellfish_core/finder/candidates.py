@@ -28,9 +28,10 @@ class Candidates:
 
     Attributes
     ----------
-    radii, slopes : numpy.ndarray
-        The candidate's radius in R200m, and d ln ρ / d ln r there. Both have shape (n_planes,
-        n_los), and are NaN where a ray has no candidate.
+    radii : numpy.ndarray
+        The candidates' radii in R200m, of shape (n_planes, n_los). NaN marks a ray with none.
+    slopes : numpy.ndarray
+        d ln ρ / d ln r at those radii.
     start : float
         The radius in R200m at which the search began. It is 0 unless the kernel smeared the halo's
         core into a ball, whose edge had to be skipped.

@@ -34,16 +34,19 @@ class Filtered:
 
     Attributes
     ----------
-    kept, loop : numpy.ndarray
-        Whether each ray's candidate was kept, and the loop's radius on that ray. Both have shape
-        (n_planes, n_los).
+    kept : numpy.ndarray
+        Whether each ray's candidate was kept, of shape (n_planes, n_los).
+    loop : numpy.ndarray
+        The loop's radius on each ray, of the same shape.
     scale : numpy.ndarray
         The filter's length h in each plane. Candidates within h / 2 of the loop are kept.
     anchors : numpy.ndarray
         The radius chosen for each wedge of every level, of shape (n_planes, n_wedges).
-    wedge_density, wedge_radii : numpy.ndarray
-        The density of candidates in each wedge, of shape (n_planes, n_wedges, 100), and the radii
-        at which it is given, of shape (n_planes, 100).
+    wedge_density : numpy.ndarray
+        The density of candidates along the radius in each wedge, of shape (n_planes, n_wedges,
+        100).
+    wedge_radii : numpy.ndarray
+        The radii of `wedge_density`, of shape (n_planes, 100).
     """
 
     kept: Bools

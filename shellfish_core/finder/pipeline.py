@@ -39,29 +39,63 @@ def find_shell(
     threads: int | None = None,
     **changes: Any,
 ) -> Fit:
-    """Find the splashback shell of one halo.
+    """Find the splashback shell of one halo, from arrays of particles.
+
+    Lengths may be in any unit, which must be the same for all arguments unless they carry their own
+    units. The results are in the unit of `positions`. Several threads may call at once.
 
     Parameters
     ----------
-    positions
-        (N, 3) particle positions, reaching at least r_max + r_kernel from the centre.
-    center, r200m
-        The halo's centre and R200m, in the unit of `positions`.
-    masses
-        One mass, or one for each particle. Without it, masses count particles.
-    box_size
-        Side of the periodic box, if there is one.
-    params
-        The finder's settings; the paper's by default.
-    threads
-        How many threads to use; all cores by default. The result does not depend on it.
-    **changes
-        Single parameters, such as `eta=8`, in the place of those in `params`.
+    positions : array_like
+        Positions of shape (N, 3). They must include all particles out to `r_max + r_kernel` from
+        the centre, which is 3.2 R200m by default, and up to 3.52 R200m with `r_kernel="auto"`.
+    center : array_like
+        The halo's centre.
+    r200m : float
+        The halo's R200m, the radius within which the density is 200 times the universe's mean.
+    masses : array_like, optional
+        One mass for all particles, or one for each, in any unit. By default each has a mass of 1.
+    box_size : float, optional
+        The side of the periodic box. By default space is not periodic.
+    params : Params, optional
+        A full set of parameters. By default they are the paper's.
+    threads : int, optional
+        The number of threads, by default one for each core. The result does not depend on it.
+    **changes : dict, optional
+        Single parameters of `Params`, such as `eta=8`. For a halo with under 50,000 particles
+        inside R200m, give `r_kernel="auto"`.
+
+    Returns
+    -------
+    Fit
+        The shell and its properties.
 
     Raises
     ------
     InputError
-        If the input cannot be used, or (as `FitError`) holds no shell.
+        If an argument cannot be used.
+    FitError
+        If the particles hold no shell.
+
+    Warns
+    -----
+    UserWarning
+        If `r_kernel` is left at its default, and the halo is too small for that.
+
+    Examples
+    --------
+    A toy halo is an isothermal ball that ends at a radius of 1.3, in a thin background.
+
+    >>> import numpy as np
+    >>> from shellfish_core import find_shell
+    >>> rng = np.random.default_rng(0)
+    >>> directions = rng.normal(size=(80_000, 3))
+    >>> directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    >>> ball = directions * rng.uniform(0, 1.3, (80_000, 1))
+    >>> positions = np.vstack([ball, rng.uniform(-4, 4, (50_000, 3))])
+    >>> fit = find_shell(positions, center=(0, 0, 0), r200m=1.0, r_kernel=0.1)
+    >>> print(f"{fit.r_sp:.1f}")
+    1.3
     """
     params = with_changes(Params() if params is None else checked_params(params), changes)
     reach = max(DEFAULT_REACH, params.reach)
@@ -79,7 +113,7 @@ def fit_halo(
     reuse: Iterable[Fit] = (),
     cancel: Event | None = None,
 ) -> Fit:
-    """Fit a halo, borrowing what stages it can from the earlier fits in `reuse`.
+    """Fit a halo, reusing each stage of the fits in `reuse` whose parameters are unchanged.
 
     Raises `Cancelled` soon after `cancel` is set.
     """
@@ -116,12 +150,12 @@ def fit_halo(
 
 
 def can_reuse_profiles(fit: Fit, halo: Halo, params: Params) -> bool:
-    """Tell whether `fit` spares a fit with `params` its slowest step."""
+    """Tell whether a fit with `params` can reuse the profiles of `fit`, the slowest step."""
     return fit.halo is halo and _agree(fit.params, params.for_count(halo.n200m), _PROFILES)
 
 
 def more_particles(halo: Halo) -> str:
-    """Say what mends a short cut-out. Shorter rays do not: they take its rim for the shell."""
+    """Advise on a cut-out that is too small. Shorter rays would mistake its edge for the shell."""
     advice = (
         f"Give all particles out to {DEFAULT_REACH} R200m, from the whole snapshot: "
         "a FoF group's or a subhalo's own particles cannot hold the shell."

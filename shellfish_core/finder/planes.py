@@ -17,8 +17,12 @@ class Planes:
 
     Attributes
     ----------
-    u, v, normals : numpy.ndarray
-        Two perpendicular unit vectors in each plane, and its normal. Each has shape (n_planes, 3).
+    u : numpy.ndarray
+        A unit vector in each plane, of shape (n_planes, 3).
+    v : numpy.ndarray
+        The unit vector in each plane that is perpendicular to `u`.
+    normals : numpy.ndarray
+        The unit normal of each plane.
     angles : numpy.ndarray
         The rays' angles in radians. Ray j points along cos(angles[j]) u + sin(angles[j]) v.
     """

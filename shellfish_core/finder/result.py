@@ -26,12 +26,23 @@ _ORIGIN_STEPS = 4
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Printable):
-    """The shell of one halo.
+    """The splashback shell of one halo, which `find_shell` and `Simulation.fit` return.
 
-    `shell` and the numbers are in the caller's units. The stages (`planes`,
-    `profiles`, `candidates`, `filtered`, `surface`) and `unit_shell` are in R200m.
-    `params` has the kernel that was used, where `asked` may have `auto`.
-    `r_sp_err` and `m_sp_err` are only the scatter among fits to resampled planes.
+    Lengths and masses are in the units of the particles, which for a simulation are comoving Mpc/h
+    and Msun/h. :doc:`/method` defines the properties. A fit prints as a small table.
+
+    Attributes
+    ----------
+    params : Params
+        The parameters that were used. An `r_kernel` of "auto" has been replaced by its value.
+    planes : Planes
+        The planes and their rays. In this step and the next three, lengths are in R200m.
+    profiles : Profiles
+        The density along each ray.
+    candidates : Candidates
+        The point of steepest slope on each ray.
+    filtered : Filtered
+        Which candidates the filter kept.
     """
 
     halo: Halo
@@ -47,7 +58,7 @@ class Fit(Printable):
 
     @cached_property
     def shell(self) -> Shell:
-        """The shell in the caller's units, about the halo's centre."""
+        """Shell: The fitted surface, about the halo's centre."""
         halo = self.halo
         shell = Shell(self.surface.coefficients * halo.r200m, halo.center, halo.box_size)
         shell.unit = halo.length_unit
@@ -78,57 +89,92 @@ class Fit(Printable):
 
     @property
     def r_sp(self) -> float:
-        """Radius of the sphere with the shell's volume."""
+        """float: The splashback radius, that of the sphere with the shell's volume."""
         return self.shell.r_sp
 
     @cached_property
     def r_sp_err(self) -> float:
+        """float: The part of the error of `r_sp` that is due to the choice of planes.
+
+        It is often several times smaller than `r_sp_err_total`, which is the one to quote.
+        """
         volume_err = self._scatter(volume_gradient(self.surface.coefficients))
         return self.r_sp * volume_err / (3 * self.unit_shell.volume)
 
     @property
     def m_sp(self) -> float:
-        """Mass of the particles inside the shell; their number if no masses were given."""
+        """float: The mass inside the shell, or the number of particles if they had no masses."""
         return self.enclosed.weight * self.halo.particle_mass
 
     @property
     def m_sp_err(self) -> float:
+        """float: The part of the error of `m_sp` that is due to the choice of planes."""
         return self._scatter(self.enclosed.gradient) * self.halo.particle_mass
 
     @property
     def r_sp_err_total(self) -> float:
-        """The error of `r_sp` to quote: the planes' scatter and the particles' noise together."""
+        """float: The error of `r_sp` to quote, from the choice of planes and the particles' noise.
+
+        On first use, two halves of the particles are fitted. It is NaN if either has no shell.
+        """
         return self._total_errors[0]
 
     @property
     def m_sp_err_total(self) -> float:
-        """The error of `m_sp` to quote: the planes' scatter and the particles' noise together."""
+        """float: The error of `m_sp` to quote, found in the same way as `r_sp_err_total`."""
         return self._total_errors[1]
 
     @cached_property
     def _total_errors(self) -> tuple[float, float]:
-        # That module fits halves of the particles, and so imports this one.
+        # Imported here to avoid a cycle: that module makes fits, and so imports this one.
         from shellfish_core.finder.total_errors import total_errors
 
         return total_errors(self)
 
     @property
     def rho_sp(self) -> float:
-        """Mean density inside the shell."""
+        """float: The mean density inside the shell, which is `m_sp` over its volume."""
         return self.m_sp / self.shell.volume
 
     @property
     def delta_sp(self) -> float:
-        """Mean density inside the shell, over the universe's mean."""
+        """float: The mean density inside the shell, in units of the universe's mean."""
         return self.enclosed.weight / self.unit_shell.volume / self.halo.mean_density
 
     @property
     def kept_fraction(self) -> float:
-        """Share of all rays whose candidate passed the filter."""
+        """float: The fraction of all rays whose candidate passed the filter."""
         return float(self.filtered.kept.mean())
 
     def sightline(self, plane: int, ray: int) -> Sightline:
-        """Give one ray's profile before and after smoothing, and its slope."""
+        """Give one ray's density before and after smoothing, and its slope.
+
+        Parameters
+        ----------
+        plane : int
+            The number of the plane, below `n_planes`.
+        ray : int
+            The number of the ray in that plane, below `n_los`.
+
+        Returns
+        -------
+        Sightline
+            The profile, with radii in R200m and densities in units of the universe's mean.
+
+        Raises
+        ------
+        IndexError
+            If there is no such plane or ray.
+
+        Examples
+        --------
+        Find where the density falls most steeply along one ray.
+
+        >>> from shellfish_core import load
+        >>> ray = load(ids=[11]).fit(11).sightline(plane=0, ray=0)
+        >>> print(f"{ray.radii[ray.slope.argmin()]:.1f} R200m")
+        1.3 R200m
+        """
         return make_sightline(self.profiles, plane, ray, self.params)
 
     def __repr__(self) -> str:
@@ -159,5 +205,5 @@ class Fit(Printable):
         )
 
     def _scatter(self, gradient: Floats) -> float:
-        # Resampled shells differ by a per cent or so, where the response is linear.
+        # Resampled shells differ by only about 1%, so errors can be propagated linearly.
         return float(np.std(self.surface.resampled @ gradient, ddof=1))

@@ -29,8 +29,10 @@ class Sightline:
     ----------
     radii : numpy.ndarray
         The centres of the bins, in R200m.
-    raw, smoothed : numpy.ndarray
-        The density before and after smoothing, in units of the universe's mean.
+    raw : numpy.ndarray
+        The density before smoothing, in units of the universe's mean.
+    smoothed : numpy.ndarray
+        The density after smoothing, in the same unit.
     slope : numpy.ndarray
         d ln ρ / d ln r of the smoothed density.
     floor : float

@@ -38,8 +38,10 @@ class Shell(Printable):
 
     Attributes
     ----------
-    coefficients, center : numpy.ndarray
-        The arguments, as plain read-only arrays.
+    coefficients : numpy.ndarray
+        The coefficients, as a plain read-only array.
+    center : numpy.ndarray
+        The centre, as a plain read-only array.
 
     Raises
     ------

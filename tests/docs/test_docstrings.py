@@ -15,8 +15,7 @@ from shellfish_app import plots
 
 REFERENCE = (Path(__file__).parents[2] / "docs/reference.md").read_text("utf-8")
 DIRECTIVE = re.compile(r"^\.\. (\w+):: ([\w.]+)(.*)(?:\n +:members:(.*(?:\n +.+)*))?", re.MULTILINE)
-SLOW = {"shellfish_app.explore", "shellfish_app.notebook.Explorer.close"}
-SLOW |= {"shellfish_app.plots.save_animation", "shellfish_core.refit_relations"}
+SLOW = {"shellfish_app.plots.parameter_map", "shellfish_app.plots.save_animation"}
 
 
 def listed():
@@ -38,7 +37,8 @@ CALLED = [name for name, called in PUBLIC.items() if called]
 
 
 def sections(name):
-    parts = re.split(r"^(\w[\w ]*)\n-{3,}\n", inspect.getdoc(resolve_name(name)), flags=re.MULTILINE)
+    text = inspect.getdoc(resolve_name(name)) or ""
+    parts = re.split(r"^(\w[\w ]*)\n-{3,}\n", text, flags=re.MULTILINE)
     return dict(zip(parts[1::2], parts[2::2], strict=True))
 
 

@@ -160,8 +160,8 @@ def pairs(
     >>> from shellfish_app import plots
     >>> from shellfish_core import load
     >>> figure = plots.pairs(load(ids=[11, 16]), "gamma", "r_sp_ratio")
-    >>> print("Γ from {:.2f} to {:.2f}".format(*figure.get(0).range(0)))
-    Γ from 0.89 to 1.98
+    >>> print(figure.values()[-1].dimension_values(0).round(2))
+    [0.89 1.98]
     """
     check_choice("x", x, COLUMNS)
     check_choice("y", y, COLUMNS)

@@ -216,7 +216,7 @@ def particle_test(fit: Source, *, halos: Names = (), params: Params | None = Non
     >>> from shellfish_app import plots
     >>> from shellfish_core import load
     >>> figure = plots.particle_test(load(ids=[16], n_planes=12), halos=[16])
-    >>> len(figure.get(1))
+    >>> len(figure.get("Shellfish.One_eighth"))
     32
     """
     found = _study(convergence.particle_test, fit, halos, params)

@@ -28,10 +28,50 @@ def halo_table(
     shapes: bool = False,
     suspect: bool = True,
 ) -> pd.DataFrame:
-    """Give the halos with a shell, and in the column `used` those that count in statistics.
+    """Give the table that the figures of many halos draw, to filter or edit it first.
 
-    The switches are those of the Population screen, and say which doubtful halos are used.
-    A simulation's halos are fitted first, unless their results are stored.
+    The switches say which doubtful halos count in statistics, as on the :doc:`Population screen
+    </app/population>`. A figure draws the others as hollow marks.
+
+    Parameters
+    ----------
+    halos : Simulation or pandas.DataFrame or list of Fit
+        A simulation, a catalog of shells, a `population_table`, or some fits. A simulation's halos
+        are fitted first, unless their results are stored.
+    snapshot : str, optional
+        Keep the halos of this snapshot only.
+    small : bool, optional
+        Whether halos with under 50,000 particles count. By default they do only if fewer than ten
+        larger halos count.
+    slow : bool, optional
+        Whether halos with an accretion rate Γ under 0.5 count.
+    failed : bool, optional
+        Whether shells with the verdict "failed" count.
+    shapes : bool, optional
+        Whether the shapes and alignments of halos with under 20,000 particles count.
+    suspect : bool, optional
+        Whether shells count that have a suspicion of 0.5 or more and were not judged "good".
+
+    Returns
+    -------
+    pandas.DataFrame
+        A `population_table` of the halos that have a shell. The column `used` says which count, and
+        `shape_used` says whose shapes do.
+
+    Raises
+    ------
+    InputError
+        If a column is missing, or there is no such snapshot.
+
+    Examples
+    --------
+    >>> from shellfish_app import plots
+    >>> from shellfish_core import load
+    >>> table = plots.halo_table(load(ids=[16, 1019]), small=False)
+    >>> table[["id", "used"]]
+         id   used
+    0    16   True
+    1  1019  False
     """
     if isinstance(halos, Simulation):
         table = _of_simulation(halos)

@@ -41,8 +41,10 @@ class Trajectories:
         The largest radial distance of these particles from the shell, in R200m.
     now : int
         The index of the halo's own epoch.
-    before, after : int or None
-        The indices of the earlier and the later epoch that decided the kinds, if there is one.
+    before : int or None
+        The index of the earlier epoch that decided the kinds, if there is one.
+    after : int or None
+        The index of the later epoch that decided the kinds, if there is one.
     """
 
     ids: Ints

@@ -37,10 +37,49 @@ def population_table(
     sigma8: float | None = None,
     n_s: float | None = None,
 ) -> pd.DataFrame:
-    """Add `r_sp_ratio`, `m_sp_ratio`, `nu`, `omega_m` and `left_out` to a catalog, or to fits.
+    """Make a table of many halos, with the quantities of the paper's relations.
 
-    The keywords are today's values. Give none, which leaves the columns `nu` and `omega_m` NaN,
-    or all; only `omega_lambda` may be left out, for a flat universe.
+    The cosmological parameters are today's. Give all of them, or all but `omega_lambda`. If you
+    give none, the columns `nu` and `omega_m` are NaN.
+
+    Parameters
+    ----------
+    halos : pandas.DataFrame or list of Fit
+        A catalog of shells, from `Simulation.fit_all` or `read_shells`, or some fits. Peak heights
+        need the masses to be in Msun/h.
+    omega_m, omega_lambda, omega_b : float, optional
+        The density parameters of all matter, of dark energy and of baryons. Without `omega_lambda`,
+        the universe is flat.
+    h : float, optional
+        The Hubble constant, in units of 100 km/s/Mpc.
+    sigma8, n_s : float, optional
+        The amplitude and the spectral index of the linear power spectrum.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The catalog, with five more columns. `r_sp_ratio` is R_sp / R200m, `m_sp_ratio` is M_sp /
+        M200m, `nu` is the peak height, and `omega_m` is the matter density at the halo's redshift.
+        `left_out` is the reason to leave the halo out of statistics, or "".
+
+        A table of fits also has the `alignment` of the shell with the inner halo, in degrees, and
+        the `profiles` for `stack_profiles`. Fits of a simulation keep their `id` and `snapshot`. If
+        all are from `find_shell`, they are numbered from 0.
+
+    Raises
+    ------
+    InputError
+        If a column is missing, or the cosmology is incomplete or out of range.
+
+    Examples
+    --------
+    >>> from shellfish_core import load, population_table
+    >>> shells = load(ids=[11, 1019]).fit_all()
+    >>> table = population_table(shells, omega_m=0.3, omega_b=0.047, h=0.7, sigma8=0.82, n_s=0.95)
+    >>> table[["id", "nu", "left_out"]].round(1)
+         id   nu                left_out
+    0    11  1.6
+    1  1019  1.4  under 50,000 particles
     """
     cosmology = _checked_cosmology(
         omega_m=omega_m, omega_b=omega_b, h=h, sigma8=sigma8, n_s=n_s, omega_lambda=omega_lambda
@@ -48,7 +87,7 @@ def population_table(
     if not isinstance(halos, pd.DataFrame):
         halos = pd.DataFrame(_rows_of(halos))
         if len(halos) and halos["snapshot"].eq("").all():
-            # Fits of bare arrays have no IDs, and here there are none to confuse them with.
+            # No fit has a real ID, so numbering them from 0 cannot clash with one.
             halos = halos.drop(columns="snapshot").assign(id=range(len(halos)))
     if missing := [name for name in _NEEDED if name not in halos]:
         raise InputError(f"The table has no column {', '.join(missing)}.")
@@ -57,7 +96,7 @@ def population_table(
     table = table.assign(m200m=table[_OWN_MASS]) if _OWN_MASS in table else table
     found = with_relations(table, {"": Cosmology(**cosmology)}).drop(columns="snapshot")
     found = found.drop(columns=_OWN_MASS, errors="ignore").assign(m200m=halos["m200m"])
-    # Other authors' models need it, when the table is drawn.
+    # `plots.relation` needs the cosmology to draw other authors' models.
     found.attrs["cosmology"] = cosmology
     return found.assign(snapshot=halos["snapshot"]) if "snapshot" in halos else found
 
@@ -69,7 +108,7 @@ def _checked_cosmology(**given: float | None) -> dict[str, float]:
         return {}
     if absent := given.keys() - cosmology.keys() - {"omega_lambda"}:
         raise InputError(f"Peak heights also need {', '.join(sorted(absent))}.")
-    # Further on, such values would be replaced by the usual ones or give NaN, without a word.
+    # Unchecked, a value out of range would silently give NaN or be replaced by Planck's.
     for name in sorted(cosmology.keys() - {"omega_b", "omega_lambda"}):
         if not 0 < cosmology[name] < 10:
             raise InputError(f"{name} must be above 0 and below 10, not {cosmology[name]}.")
@@ -137,7 +176,7 @@ def binned_medians(x: Floats, y: Floats) -> pd.DataFrame:
     parts = np.array_split(np.argsort(x), n_bins) if n_bins else []
     rows = []
     for part in parts:
-        # The bootstrap's limit: the median's rank scatters by half the root of the count.
+        # The rank of the median of N values scatters by √N / 2, so no bootstrap is needed.
         shift = 0.5 / np.sqrt(len(part))
         levels = np.quantile(y[part], [0.5, 0.5 - shift, 0.5 + shift, 0.16, 0.84])
         rows.append([len(part), np.median(x[part]), *levels])

@@ -95,8 +95,10 @@ class Quality(Printable):
         The reasons to doubt the shell, if any.
     suspicion : float
         A score from 0 for a sound shell to 1 for a failed one. Look at any shell from 0.5 up.
-    r_sp_err_total, m_sp_err_total : float
-        The errors to quote, which are those of the `Fit`, in its units.
+    r_sp_err_total : float
+        The error of R_sp to quote, the same as `Fit.r_sp_err_total`.
+    m_sp_err_total : float
+        The error of M_sp to quote, the same as `Fit.m_sp_err_total`.
     """
 
     flags: tuple[Flag, ...]
