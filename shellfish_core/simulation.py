@@ -75,15 +75,16 @@ def load(source: AnyPath | None = None, *, progress: bool = True, **options: Any
         Whether to show notes and progress bars. Warnings are always shown.
     **options : dict, optional
         Any flag of the command that says what to read or how to fit it, spelled as a keyword:
-        `min_particles=5000` for `--min-particles 5000`. Most are listed after the example.
-        `catalog` and the rest are as follows.
+        `min_particles=5000` for `--min-particles 5000`. The list after the example has all of them
+        but these:
 
-        - `catalog` is a file or a DataFrame, with the columns that :doc:`/catalogs` describes.
         - `workspace` is the folder to use, instead of one in your data folder.
         - `history` and `track` are lists of other snapshots, for `Simulation.history` and for
           `Simulation.tracks`.
         - `settings` is a settings file that the app saved, or its content as a dict.
         - `params` is a `Params`, to give all of the finder's parameters at once.
+
+        `catalog` may be a file or a DataFrame, with the columns that :doc:`/catalogs` describes.
 
     Returns
     -------
