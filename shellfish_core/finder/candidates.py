@@ -24,10 +24,17 @@ _FLAT = f32(1e-9)
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    """Radius and slope of each ray's candidate, (n_planes, n_los); NaN where it has none.
+    """Each ray's candidate for the splashback radius: the point where its density falls fastest.
 
-    No candidate lies inside the radius `start`. It is 0 unless `beyond_core` has repeated the
-    search outside the halo's core.
+    Attributes
+    ----------
+    radii : numpy.ndarray
+        The candidates' radii in R200m, of shape (n_planes, n_los). NaN marks a ray with none.
+    slopes : numpy.ndarray
+        d ln ρ / d ln r at those radii.
+    start : float
+        The radius in R200m at which the search began. It is 0 unless the kernel smeared the halo's
+        core into a ball, whose edge had to be skipped.
     """
 
     radii: Floats

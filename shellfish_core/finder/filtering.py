@@ -28,18 +28,25 @@ _Arrays = tuple[Bools, Floats, Floats, Floats, Floats, Floats]
 
 @dataclass(frozen=True, eq=False)
 class Filtered:
-    """What the filter did. A plane that was left out has NaN for its loop and anchors.
+    """The result of the filter, which rejects candidates far from a smooth loop in each plane.
+
+    Lengths are in R200m. A plane that was left out has NaN for its loop and anchors.
 
     Attributes
     ----------
-    kept, loop
-        (n_planes, n_los): whether each ray's candidate survived, and the loop's radius.
-    scale
-        (n_planes,) the length h that was used. Candidates within h/2 of the loop are kept.
-    anchors
-        (n_planes, n_wedges) radius chosen for each wedge of every level.
-    wedge_density, wedge_radii
-        (n_planes, n_wedges, 100) density of candidates, at (n_planes, 100) radii.
+    kept : numpy.ndarray
+        Whether each ray's candidate was kept, of shape (n_planes, n_los).
+    loop : numpy.ndarray
+        The loop's radius on each ray, of the same shape.
+    scale : numpy.ndarray
+        The filter's length h in each plane. Candidates within h / 2 of the loop are kept.
+    anchors : numpy.ndarray
+        The radius chosen for each wedge of every level, of shape (n_planes, n_wedges).
+    wedge_density : numpy.ndarray
+        The density of candidates along the radius in each wedge, of shape (n_planes, n_wedges,
+        100).
+    wedge_radii : numpy.ndarray
+        The radii of `wedge_density`, of shape (n_planes, 100).
     """
 
     kept: Bools
