@@ -1,16 +1,9 @@
 """`load`: the one path from files to results, for Python, the command line and the app."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
-from dataclasses import asdict, fields, replace
-from functools import partial
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, replace
 from inspect import cleandoc
-from itertools import repeat
 from math import nan
-from numbers import Real
-from pathlib import Path
-from threading import Event
 from typing import Any
 
 import numpy as np
@@ -18,44 +11,23 @@ import pandas as pd
 
 from shellfish_core.analysis.history.tracks import Tracks
 from shellfish_core.analysis.results import fit_cutout
-from shellfish_core.analysis.rows import Row
 from shellfish_core.cosmology import Cosmology
-from shellfish_core.errors import DamagedError, InputError
+from shellfish_core.errors import InputError
 from shellfish_core.finder import Fit
-from shellfish_core.halo import DEFAULT_REACH, SUMMARY_COLUMNS, Halo
-from shellfish_core.interface.options import as_keywords, from_keywords, in_keywords
+from shellfish_core.halo import SUMMARY_COLUMNS
+from shellfish_core.interface.options import as_keywords, in_keywords
 from shellfish_core.interface.printing import Printable, Summary
 from shellfish_core.io.shells import shell_table
 from shellfish_core.io.snapshots import Particles
 from shellfish_core.io.tables import id_array
 from shellfish_core.params import Params, ParamValues, checked_params, warn_of_default_kernel
-from shellfish_core.pipeline.console import console_report
-from shellfish_core.pipeline.export.catalog import catalog_table
-from shellfish_core.pipeline.export.history import history_table
-from shellfish_core.pipeline.following.epochs import open_epochs, reading_options
-from shellfish_core.pipeline.following.follow import follow_halos
-from shellfish_core.pipeline.importing.importer import import_source, report_carried_work
-from shellfish_core.pipeline.importing.locate import merge_default_workspaces, open_workspace
-from shellfish_core.pipeline.importing.selection import choose_stored
-from shellfish_core.pipeline.importing.source import Selection
-from shellfish_core.pipeline.importing.targets import open_files
-from shellfish_core.pipeline.keywords import (
-    AnyPath,
-    checked_options,
-    options_help,
-    path_list,
-    path_or_none,
-)
-from shellfish_core.pipeline.report import Report
-from shellfish_core.pipeline.running.batch import fit_epochs, fit_under
-from shellfish_core.pipeline.running.resources import Resources
+from shellfish_core.pipeline.export.catalog import catalog_rows
+from shellfish_core.pipeline.keywords import AnyPath, options_help
+from shellfish_core.pipeline.run import Run
 from shellfish_core.units.libraries import MPC_H, MSUN_H
 from shellfish_core.units.quantities import scale_factor
-from shellfish_core.workspace.histories import Link
-from shellfish_core.workspace.keys import HaloKey
 from shellfish_core.workspace.settings import Settings
 from shellfish_core.workspace.track_files import load_tracks
-from shellfish_core.workspace.twins import join_twins
 from shellfish_core.workspace.verdicts import Verdict, Verdicts
 
 
@@ -118,46 +90,13 @@ def load(source: AnyPath | None = None, *, progress: bool = True, **options: Any
 load.__doc__ = f"{cleandoc(load.__doc__ or '')}\n\n{options_help()}"
 
 
-class Simulation(Printable):
+class Simulation(Run, Printable):
     """The halos of a snapshot or a workspace, which `load` returns.
 
     Lengths are comoving Mpc/h, and masses are Msun/h. The parameters in force are those given to
     `load`, or else those saved in the workspace, where a halo may have its own. A new workspace has
     the defaults of `Params`, except that `r_kernel` is "auto".
     """
-
-    def __init__(
-        self,
-        source: AnyPath | None = None,
-        *,
-        workspace: AnyPath | None = None,
-        settings: AnyPath | Mapping[str, Any] | None = None,
-        track: AnyPath | Sequence[AnyPath] | None = None,
-        history: AnyPath | Sequence[AnyPath] | None = None,
-        params: Params | None = None,
-        progress: bool = True,
-        **options: Any,
-    ) -> None:
-        options = checked_options(options)
-        self._progress, self.resources = progress, from_keywords(Resources, options)
-        # A workspace's halos were selected on import, so by default apply no size limit again.
-        self.selection = from_keywords(Selection, {"min_particles": 0} | options)
-        given = {spec.name: options[spec.name] for spec in fields(Params) if spec.name in options}
-        given = given if params is None else asdict(checked_params(params)) | given
-        file = settings if isinstance(settings, Mapping) else path_or_none(settings, "settings")
-        choose = partial(Settings.chosen, file, given)
-        # Bad settings are refused before a workspace is made.
-        choose()
-        self.workspace, self.source = open_workspace(
-            path_or_none(source, "source"), path_or_none(workspace, "workspace"), options
-        )
-        self.chosen = choose(self.workspace.settings.defaults())
-        self.tracked, self.epochs = (
-            open_epochs(f"--{name}", path_list(paths, name), self.workspace, self.source)
-            for name, paths in (("track", track), ("history", history))
-        )
-        self.keys: list[HaloKey] = []
-        self._reach = self._epoch_reach = 0.0
 
     @property
     def halos(self) -> pd.DataFrame:
@@ -186,10 +125,6 @@ class Simulation(Printable):
         """
         size: float | None = _common([self.workspace.box(name).size for name in self._snapshots])
         return size
-
-    @property
-    def _snapshots(self) -> set[str]:
-        return {key.snapshot for key in self.keys}
 
     def fit(
         self,
@@ -302,7 +237,7 @@ class Simulation(Printable):
             settings = self._settings_with(params, changes)
             self._ensure_reach(settings, report)
             rows = self.results(settings, report, self._subset(ids, snapshot))
-            table = shell_table(catalog_table(self.workspace, rows, settings))
+            table = shell_table(list(catalog_rows(self.workspace, rows, settings)))
         warn_of_default_kernel(settings.shared, table["n200m"])
         return table.assign(status=table["status"].map(as_keywords))
 
@@ -541,192 +476,6 @@ class Simulation(Printable):
         settings = self.settings if params is None else Settings(checked_params(params))
         return settings.with_changes(changes)
 
-    def _subset(
-        self, ids: Iterable[int] | pd.DataFrame | None, snapshot: str | None
-    ) -> list[HaloKey] | None:
-        """Give the keys of the halos that a caller asks for, in that order, or None for all."""
-        if ids is None:
-            self._check_snapshot(snapshot)
-            return [key for key in self.keys if key.snapshot == snapshot] if snapshot else None
-        table: pd.DataFrame = ids
-        if not isinstance(ids, pd.DataFrame):
-            listed = list(ids) if isinstance(ids, Iterable) else [ids]
-            table = pd.DataFrame({"id": listed}, dtype=object)
-        if "id" not in table or table.empty:
-            raise InputError("ids names no halo. Give IDs, or a table with a column id.")
-        among = defaultdict(list)
-        for key in self.keys:
-            among[key.id].append(key)
-        pairs = zip(table["id"].tolist(), table.get("snapshot", repeat(snapshot)), strict=False)
-        return list(dict.fromkeys(_only_key(among.get(it, ()), it, name) for it, name in pairs))
-
-    @property
-    def settings(self) -> Settings:
-        """The parameters that were given, or else those in force in the workspace."""
-        return self.chosen or self.workspace.settings.load()
-
-    def cutout(self, key: HaloKey) -> Halo:
-        with self.reporting() as report:
-            return self._load(key, report)
-
-    def files(self) -> list[Path]:
-        """The inputs known so far, which no output may replace."""
-        own = list(open_files(self.source).files) if self.source else []
-        own += [path for snapshot in (*self.tracked, *self.epochs) for path in snapshot.files]
-        return [*own, *self.workspace.imports.source_files(), self.workspace.database.path]
-
-    @contextmanager
-    def reporting(self) -> Iterator[Report]:
-        with in_keywords(), console_report(as_keywords, quiet=not self._progress) as report:
-            yield report
-
-    def read(self, report: Report, cancel: Event | None = None) -> None:
-        """Choose the halos, and cut out of the snapshot any that the workspace lacks."""
-        report.note(f"Workspace: {self.workspace.root}")
-        if scheduler := self.resources.scheduler:
-            report.note(f"Running on {scheduler}, as soon as it has workers.")
-        for text in self.workspace.database.notices:
-            report.warn(text)
-        if self.source is None:
-            report_carried_work(join_twins(self.workspace), report)
-            self.keys = choose_stored(self.workspace, self.selection, report)
-        else:
-            self._ensure_reach(self.settings, report, cancel)
-            report_carried_work(merge_default_workspaces(self.workspace, self.source), report)
-            # Settings merged from another workspace may need larger cut-outs.
-            self._ensure_reach(self.settings, report, cancel)
-
-    def follow(self, report: Report, cancel: Event | None = None, reach: float = 0) -> None:
-        """Follow the halos to the epochs of `track` and `history`."""
-        if not (self.tracked or self.epochs):
-            return
-        self._epoch_reach = max(self._epoch_reach, reach, self.settings.reach, DEFAULT_REACH)
-        follow = partial(
-            follow_halos,
-            self.workspace,
-            track=self.tracked,
-            history=self.epochs,
-            reach=self._epoch_reach,
-            options=reading_options(self.workspace, self.source),
-            resources=self.resources,
-            report=report,
-            cancel=cancel,
-        )
-        # A damaged cut-out is noticed only on reading it. Then cut it from the snapshot again.
-        if self.source and self.epochs:
-            with suppress(DamagedError):
-                follow(roots=self.keys)
-                if not self._lacking_particles(self.keys):
-                    return
-            self._read_again(report, cancel=cancel)
-        follow(roots=self.keys)
-
-    def histories(self, keys: Sequence[HaloKey]) -> list[list[Link]]:
-        """Give these halos' histories, skipping halos without one. Raises if none has one."""
-        stored = self.workspace.histories
-        found = [stored.of(keys[0])] if len(keys) == 1 else map(stored.every().get, keys)
-        if not (histories := [links for links in found if links]):
-            which = f"Halo {keys[0].id} has no" if len(keys) == 1 else "None of these halos has a"
-            raise InputError(f"{which} history. Give other snapshots as --history.")
-        return histories
-
-    def history_frame(
-        self, keys: Sequence[HaloKey], settings: Settings, report: Report
-    ) -> pd.DataFrame:
-        table = shell_table(self.history_rows(keys, settings, report))
-        # Figures need these for the paper's prediction.
-        names = table["snapshot"].unique()
-        table.attrs["cosmologies"] = {it: asdict(self.workspace.box(it).cosmology) for it in names}
-        return table
-
-    def history_rows(
-        self, keys: Sequence[HaloKey], settings: Settings, report: Report
-    ) -> list[Row]:
-        """Fit these halos at each of their epochs."""
-        histories = self.histories(keys)
-        epochs = [link.key for links in histories for link in links]
-        fit = partial(
-            fit_epochs, self.workspace, settings=settings, resources=self.resources, report=report
-        )
-        self._ensure_reach(settings, report)
-        self._ensure_epoch_reach(settings, report)
-        rows = fit(epochs)
-        if self.epochs and (damaged := self._lacking_particles(epochs)):
-            self.follow(report)
-            rows |= fit(list(damaged))
-        return history_table(self.workspace, histories, rows, settings)
-
-    def results(
-        self, settings: Settings, report: Report, keys: Sequence[HaloKey] | None = None
-    ) -> dict[HaloKey, Row]:
-        """Fit these halos, or all, each with its parameters in `settings`."""
-        usual = Settings(self.workspace.settings.defaults())
-        if self.chosen is None and settings == self.settings != usual:
-            report.note("Using the settings saved in the workspace. Any parameter sets them aside.")
-        rows = fit_under(self.workspace, keys or self.keys, settings, self.resources, report)
-        if self.source and (damaged := self._lacking_particles(keys or self.keys)):
-            self._read_again(report)
-            # If the files have changed meanwhile, their halos have new keys.
-            keys = keys and self._subset([key.id for key in keys], None)
-            mended = [key for key in keys or self.keys if key in damaged or key not in rows]
-            rows |= fit_under(self.workspace, mended, settings, self.resources, report)
-        report_carried_work(join_twins(self.workspace), report)
-        return {key: rows[key] for key in keys or self.keys}
-
-    def _lacking_particles(self, keys: Sequence[HaloKey]) -> set[HaloKey]:
-        """The halos that were cut out, and whose particles are now damaged or gone."""
-        records = self.workspace.records_of(keys)
-        names = {key.snapshot for key in keys}
-        present = {name: self.workspace.cutouts.files(name)[1] for name in names}
-        return {k for k in keys if not (k.id in present[k.snapshot] or records[k].problem)}
-
-    def _load(self, key: HaloKey, report: Report) -> Halo:
-        try:
-            return self.workspace.load(key)
-        except DamagedError as error:
-            if not (self.source if key in self.keys else self.epochs):
-                raise
-            report.warn(str(error))
-        if key not in self.keys:
-            self.follow(report)
-            return self.workspace.load(key)
-        self._read_again(report)
-        return self.workspace.load(self.key_of(key.id, None))
-
-    def _read_again(self, report: Report, reach: float = 0, cancel: Event | None = None) -> None:
-        assert self.source is not None
-        self._reach = max(self._reach, reach, DEFAULT_REACH)
-        self.keys = import_source(
-            self.workspace,
-            self.source,
-            reach=self._reach,
-            resources=self.resources,
-            report=report,
-            cancel=cancel,
-        )
-
-    def _ensure_reach(
-        self, needs: Settings | Params, report: Report, cancel: Event | None = None
-    ) -> None:
-        """Cut the halos out again if the rays of `needs` would leave the present cut-outs."""
-        if self.source is not None and needs.reach > self._reach:
-            self._read_again(report, needs.reach, cancel)
-
-    def _ensure_epoch_reach(self, needs: Settings | Params, report: Report) -> None:
-        if self.epochs and needs.reach > self._epoch_reach:
-            self.follow(report, reach=needs.reach)
-
-    def key_of(self, halo: object, snapshot: str | None) -> HaloKey:
-        """Give the key of a loaded halo, or of one of its epochs, from what a caller typed."""
-        if snapshot in (epochs := self.workspace.histories.epochs()):
-            return HaloKey(snapshot, self.key_of(halo, epochs[snapshot]).id)
-        self._check_snapshot(snapshot)
-        return _only_key(self.keys, halo, snapshot)
-
-    def _check_snapshot(self, snapshot: str | None) -> None:
-        if snapshot not in self._snapshots | {None}:
-            raise InputError(f"snapshot must be {' or '.join(map(repr, sorted(self._snapshots)))}.")
-
     def __repr__(self) -> str:
         return f"Simulation(halos={len(self.keys)}, workspace={str(self.workspace.root)!r})"
 
@@ -742,22 +491,6 @@ class Simulation(Printable):
         ]
         remark = f"Lengths are comoving Mpc/h, and masses Msun/h. Workspace: {self.workspace.root}"
         return Summary("Simulation", rows, remark)
-
-
-def _only_key(keys: Iterable[HaloKey], halo: object, snapshot: str | None) -> HaloKey:
-    if not isinstance(halo, Real) or isinstance(halo, bool):
-        raise InputError(f"Give one halo's ID, as a number, not a {type(halo).__name__}.")
-    found = [key for key in keys if key.id == halo and snapshot in {None, key.snapshot}]
-    if len(found) > 1:
-        choices = " or ".join(f"snapshot={key.snapshot!r}" for key in found)
-        raise InputError(f"Several snapshots have a halo {halo}. Give {choices}.")
-    if not found:
-        where = f" in snapshot {snapshot!r}" if snapshot else ""
-        raise InputError(
-            f"There is no halo {halo}{where} among those loaded, which `halos` lists. "
-            "To take others from the catalog, give `load` their ids or a lower min_particles."
-        )
-    return found[0]
 
 
 def _common(values: Sequence[Any]) -> Any:

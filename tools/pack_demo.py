@@ -6,9 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import h5py
 import numpy as np
 
+from shellfish_core.analysis.history.tracks import Tracks
 from shellfish_core.halo import Halo
+from shellfish_core.io.hdf5_output import writing
 from shellfish_core.io.snapshots import open_snapshot
 from shellfish_core.numerics.arrays import Bools, Ints
 from shellfish_core.pipeline.following.epochs import open_epochs
@@ -18,7 +21,7 @@ from shellfish_core.pipeline.importing.source import Selection, Source
 from shellfish_core.workspace.adoption import adopt
 from shellfish_core.workspace.cutout_folder import CutoutFolder
 from shellfish_core.workspace.keys import HaloKey
-from shellfish_core.workspace.track_files import load_tracks, shipped_path, write_tracks
+from shellfish_core.workspace.track_files import FORMAT, VERSION, load_tracks
 from shellfish_core.workspace.workspace import Workspace
 
 SNAPSHOTS = ("z0.0", "z0.5")
@@ -34,6 +37,22 @@ COARSE_STEP = 8e-3  # Mpc/h: the source's own rounding
 GADGET, GADGET_SHIFT = "z0_gadget4", 2000
 GADGET_HALOS = (0, 5)
 GADGET_STEP = 1e-3  # R200m
+
+
+def shipped_path(cutout: Path) -> Path:
+    return cutout.parent / "tracks" / cutout.name
+
+
+def write_tracks(path: Path, tracks: Tracks) -> None:
+    """Write a file for a folder of cut-outs. Offsets must hold no NaN, and are kept to 0.001."""
+    units = "offsets: comoving, from the centre at each epoch, in the halo's own R200m"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with writing(path) as (file, _):
+        file.attrs.update(format=FORMAT, version=VERSION, units=units, redshift=tracks.redshift)
+        file["particle_ids"], file["redshifts"] = tracks.ids, tracks.redshifts
+        packing = {"scaleoffset": 3, "compression": "gzip", "shuffle": True}
+        file.create_dataset("offsets", data=tracks.offsets, **packing)
+        file.create_dataset("sources", data=[], dtype=h5py.string_dtype())
 
 
 def choose_sample(key: HaloKey, halo: Halo, tracked_ids: Ints) -> Bools:

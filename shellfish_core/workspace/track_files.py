@@ -9,14 +9,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from zipfile import BadZipFile
 
-import h5py
 import numpy as np
 
 from shellfish_core.analysis.history.tracks import Tracks
 from shellfish_core.errors import DamagedError, InputError
 from shellfish_core.io.atomic import replacing
 from shellfish_core.io.hdf5 import reading_own
-from shellfish_core.io.hdf5_output import writing
 from shellfish_core.numerics.arrays import freeze
 from shellfish_core.workspace.keys import HaloKey
 from shellfish_core.workspace.sqlite import transaction
@@ -25,7 +23,6 @@ from shellfish_core.workspace.workspace import Workspace
 FORMAT = "shellfish-tracks"
 VERSION = 1
 STORE, STORE_VERSION = "tracks.sqlite", 2
-_UNITS = "offsets: comoving, from the centre at each epoch, in the halo's own R200m"
 
 
 class StoredTracks(NamedTuple):
@@ -33,11 +30,6 @@ class StoredTracks(NamedTuple):
 
     tracks: Tracks
     sources: list[str]
-
-
-def shipped_path(cutout: Path) -> Path:
-    """Where a folder of cut-outs, such as the demo, keeps a halo's tracks."""
-    return cutout.parent / "tracks" / cutout.name
 
 
 def load_tracks(workspace: Workspace, key: HaloKey) -> StoredTracks | None:
@@ -115,17 +107,6 @@ def _unpacked(content: bytes, store: Path) -> StoredTracks:
         raise DamagedError(
             f"This halo's tracks in {store} are damaged. Give --track again."
         ) from error
-
-
-def write_tracks(path: Path, tracks: Tracks) -> None:
-    """Write a file for a folder of cut-outs. Offsets must hold no NaN, and are kept to 0.001."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with writing(path) as (file, _):
-        file.attrs.update(format=FORMAT, version=VERSION, units=_UNITS, redshift=tracks.redshift)
-        file["particle_ids"], file["redshifts"] = tracks.ids, tracks.redshifts
-        packing = {"scaleoffset": 3, "compression": "gzip", "shuffle": True}
-        file.create_dataset("offsets", data=tracks.offsets, **packing)
-        file.create_dataset("sources", data=[], dtype=h5py.string_dtype())
 
 
 def read_tracks(path: Path) -> StoredTracks:

@@ -8,7 +8,7 @@ from scipy.stats import binomtest
 from shellfish_core import Params
 from shellfish_core.errors import InputError
 from shellfish_core.io.tables import csv_text
-from shellfish_core.pipeline.export.catalog import catalog_table
+from shellfish_core.pipeline.export.catalog import catalog_rows
 from shellfish_core.workspace.database import Database
 from shellfish_core.workspace.keys import HaloKey
 from shellfish_core.workspace.settings import Settings
@@ -92,7 +92,9 @@ def test_the_export_marks_old_verdicts_and_disarms_formulas(database, store, not
     store.annotate(KEY, note)
     store.mark(KEY, 1.5, None)
     row = {"redshift": 0.0, "n200m": 900, "r200m": 2.0, "status": "ok", "c0": -1e-5}
-    text = csv_text(catalog_table(Workspace(database.path.parent), {KEY: row}, Settings(Params())))
+    text = csv_text(
+        list(catalog_rows(Workspace(database.path.parent), {KEY: row}, Settings(Params())))
+    )
     [cells] = csv.DictReader(StringIO(text))
     names = ["n200m", "r200m", "status", "verdict", "note", "c0", "r_start", "r_end"]
     assert [name for name in cells if name in {*names}] == ["r200m", "n200m", *names[2:]]

@@ -14,17 +14,13 @@ from shellfish_core.workspace.workspace import Workspace
 _UNREVIEWED = Review()
 
 
-def catalog_table(
-    workspace: Workspace, results: Mapping[HaloKey, Row], settings: Settings
-) -> list[Row]:
-    """Lay out results that were fitted under `settings`, with what reviewers have said of them."""
-    return list(catalog_rows(workspace, results, settings))
-
-
 def catalog_rows(
     workspace: Workspace, results: Mapping[HaloKey, Row], settings: Settings, epochs: bool = False
 ) -> Iterator[Row]:
-    """Give the rows of `catalog_table` one by one. Rows of `epochs` always name their snapshot."""
+    """Lay out results that were fitted under `settings`, with what reviewers have said of them.
+
+    Rows of `epochs` always name their snapshot.
+    """
     widest = max(map(settings.params_for, results), key=lambda params: params.order)
     names = leading_columns(widest)
     place = names.index("status") + 1

@@ -15,7 +15,7 @@ from shellfish_core.io import original
 from shellfish_core.io.atomic import check_writable
 from shellfish_core.io.tables import write_csv, write_hdf5, write_text
 from shellfish_core.pipeline.export import membership
-from shellfish_core.pipeline.export.catalog import catalog_table
+from shellfish_core.pipeline.export.catalog import catalog_rows
 from shellfish_core.pipeline.export.output_options import OutputOptions
 from shellfish_core.workspace.keys import HaloKey
 from shellfish_core.workspace.settings import Settings
@@ -77,7 +77,7 @@ class Outputs(OutputOptions):
         settings: Settings,
         warn: membership.Warn,
     ) -> None:
-        write_catalog(self.out, catalog_table(workspace, results, settings), settings)
+        write_catalog(self.out, list(catalog_rows(workspace, results, settings)), settings)
         fitted = [row for row in results.values() if row["status"] == OK]
         if self.shell_out:
             write_text(self.shell_out, original.shell_text(fitted))
