@@ -118,7 +118,7 @@ def main() -> None:
     parser.add_argument("--small", action="store_true", help="skip the two largest halos")
     arguments, store = parser.parse_args(), demo_folder()
     original = arguments.original and partial(
-        run_original, arguments.original.resolve(), cosmology=store.cosmology(STANDARD)
+        run_original, arguments.original.resolve(), cosmology=store.load(STANDARD).cosmology
     )
     warm_up()
     halos = map(store.load, KEYS[:-1] if arguments.small else KEYS)

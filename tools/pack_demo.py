@@ -39,6 +39,11 @@ GADGET_HALOS = (0, 5)
 GADGET_STEP = 1e-3  # R200m
 
 
+def with_spectrum(halo: Halo) -> Halo:
+    """Add the power spectrum's parameters, which the snapshots do not record."""
+    return replace(halo, cosmology=replace(halo.cosmology, sigma8=0.82, n_s=0.95))
+
+
 def shipped_path(cutout: Path) -> Path:
     return cutout.parent / "tracks" / cutout.name
 
@@ -89,10 +94,10 @@ def pack_reference(source: Path, store: CutoutFolder, scratch: Workspace) -> Non
         )
         for imported in import_source(scratch, files):
             key, halo = HaloKey(name, imported.id), scratch.load(imported)
-            # The snapshots do not record the power spectrum.
-            cosmology = replace(scratch.box(imported.snapshot).cosmology, sigma8=0.82, n_s=0.95)
             sample = choose_sample(key, halo, tracked_ids)
-            store.save(key, thin_kinematics(halo, sample), cosmology, POSITION_STEP / halo.r200m)
+            store.save(
+                key, with_spectrum(thin_kinematics(halo, sample)), POSITION_STEP / halo.r200m
+            )
             print(f"{name} halo {key.id}: {len(sample):,} particles, {sample.mean():.1%} sampled")
 
 
@@ -120,8 +125,7 @@ def pack_coarse(source: Path, store: CutoutFolder, scratch: Workspace) -> None:
     )
     for imported in import_source(scratch, files):
         key, halo = HaloKey(COARSE, COARSE_SHIFT + imported.id), scratch.load(imported)
-        cosmology = replace(scratch.box(imported.snapshot).cosmology, sigma8=0.82, n_s=0.95)
-        store.save(key, halo, cosmology, COARSE_STEP / halo.r200m)
+        store.save(key, with_spectrum(halo), COARSE_STEP / halo.r200m)
         print(f"{COARSE} halo {key.id}: {halo.n200m:,} particles in R200m")
 
 
@@ -134,7 +138,7 @@ def pack_gadget(source: Path, store: CutoutFolder, scratch: Workspace) -> None:
     for imported in import_source(scratch, files):
         key, halo = HaloKey(GADGET, GADGET_SHIFT + imported.id), scratch.load(imported)
         whole = thin_kinematics(halo, np.ones(len(halo.offsets), bool))
-        store.save(key, whole, scratch.box(imported.snapshot).cosmology, GADGET_STEP)
+        store.save(key, whole, GADGET_STEP)
         print(f"{GADGET} halo {key.id}: {halo.n200m:,} particles in R200m")
 
 
@@ -156,7 +160,7 @@ def pack_histories(source: Path, store: CutoutFolder, scratch: Workspace) -> Non
                 if key != own:
                     halo = replace(scratch.load(link.key), velocities=None, particle_ids=None)
                     step = COARSE_STEP / halo.r200m if root == COARSE else GADGET_STEP
-                    store.epochs.save(key, halo, cosmology, step)
+                    store.epochs.save(key, replace(halo, cosmology=cosmology), step)
     store.save_links(shipped)
 
 

@@ -108,7 +108,8 @@ the step, and the logarithm of a blurred step falls fastest on its outer side.
 
 def measure(store: CutoutFolder, key: HaloKey) -> dict[str, object]:
     """Give a halo's shells and the paper's prediction, in its R200m and M200m."""
-    halo, cosmology = store.load(key), store.cosmology(key)
+    halo = store.load(key)
+    cosmology = halo.cosmology
     exact, grid = fit_halo(halo, Params()), fit_halo(halo, Params(estimator="grid"))
     nu = relations.peak_height([halo.m200m], halo.redshift, cosmology)[0]
     place = halo.gamma, nu, relations.omega_m_at(halo.redshift, cosmology)

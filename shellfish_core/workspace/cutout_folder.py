@@ -6,7 +6,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from shellfish_core.cosmology import Cosmology
 from shellfish_core.errors import InputError
 from shellfish_core.halo import Halo
 from shellfish_core.workspace import cutouts
@@ -73,20 +72,11 @@ class CutoutFolder:
     def load(self, key: HaloKey) -> Halo:
         return cutouts.read_cutout(self.path(key))
 
-    def cosmology(self, key: HaloKey) -> Cosmology:
-        return cutouts.CutoutFile(self.path(key)).cosmology
-
-    def save(
-        self,
-        key: HaloKey,
-        halo: Halo,
-        cosmology: Cosmology | None = None,
-        step: float | None = None,
-    ) -> None:
+    def save(self, key: HaloKey, halo: Halo, step: float | None = None) -> None:
         """Add or replace a halo. See `write_cutout` for `step`."""
         path = self.path(key)
         path.parent.mkdir(parents=True, exist_ok=True)
-        cutouts.write_cutout(path, halo, cosmology, step)
+        cutouts.write_cutout(path, halo, step)
 
     def path(self, key: HaloKey) -> Path:
         if key.snapshot in {"", ".."} or Path(key.snapshot).name != key.snapshot:

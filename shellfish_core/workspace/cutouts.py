@@ -29,12 +29,7 @@ _FEW = 32
 _CHUNK_ROWS = 2**17
 
 
-def write_cutout(
-    path: Path,
-    halo: Halo,
-    cosmology: Cosmology | None = None,
-    step: float | None = None,
-) -> None:
+def write_cutout(path: Path, halo: Halo, step: float | None = None) -> None:
     """Store a halo, exactly unless `step` is given.
 
     With `step`, in R200m, the offsets are rounded to a lattice of that spacing,
@@ -47,7 +42,7 @@ def write_cutout(
     numbers |= {"version": VERSION} | ({"box_size": halo.box_size} if halo.box_size else {})
     with writing(path) as (file, _):
         file.attrs.update(numbers | {"format": FORMAT, "units": _UNITS, "center": halo.center})
-        file.create_group("cosmology").attrs.update(vars(cosmology or halo.cosmology))
+        file.create_group("cosmology").attrs.update(vars(halo.cosmology))
         if step is None or len(halo.offsets) == 0:
             for name, array in {"offsets": halo.offsets, **arrays}.items():
                 file.create_dataset(name, data=array, fletcher32=len(array) > 0)

@@ -77,14 +77,14 @@ def test_store_tells_snapshots_apart(tmp_path):
     assert store.keys() == []
     store.save(HaloKey("b", 9), BARE)
     store.save(HaloKey("a", 2**60 + 1), BARE)
-    store.save(HaloKey("a", 9), FULL, Cosmology(h=0.7))
+    store.save(HaloKey("a", 9), replace(FULL, cosmology=Cosmology(h=0.7)))
     workspace = Workspace(tmp_path / "workspace")
     adopt(workspace, store)
     table = workspace.table_under(Settings(Params())).loc[:, :"gamma"]
     assert list(table.id) == [9, 2**60 + 1, 9]
     assert list(table.iloc[0]) == ["a", 9, 0.5, 0, 1, 2, 0.7, 1e13, FULL.n200m, 2]
     assert store.load(HaloKey("b", 9)).weights is None
-    assert store.cosmology(HaloKey("a", 9)).h == 0.7
+    assert store.load(HaloKey("a", 9)).cosmology.h == 0.7
     with pytest.raises(InputError, match="does not exist"):
         store.load(HaloKey("a", 1))
     with pytest.raises(InputError, match="plain folder name"):

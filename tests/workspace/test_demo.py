@@ -35,7 +35,7 @@ def test_halos_of_three_simulations_in_under_25_mb():
 def test_particles_add_up_and_velocities_cover_a_fair_sample(key):
     halo = STORE.load(key)
     assert halo.enclosed_mass == pytest.approx(halo.catalog_m200m, rel=1e-3)
-    assert STORE.cosmology(key).sigma8 == 0.82
+    assert halo.cosmology.sigma8 == 0.82
     radii, bins = np.linalg.norm(halo.offsets, axis=1), [0, 0.5, 1, 2.2, 3.6]
     sampled = np.histogram(radii[: len(halo.velocities)], bins)[0]
     np.testing.assert_allclose(sampled / np.histogram(radii, bins)[0], 1 / 8, rtol=0.08)

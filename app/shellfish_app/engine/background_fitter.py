@@ -13,7 +13,7 @@ from shellfish_app.engine.time_limit import TimeLimitError
 from shellfish_core.analysis.results import HaloResult
 from shellfish_core.errors import InputError
 from shellfish_core.numerics.parallel import available_cores
-from shellfish_core.workspace.keys import HaloKey
+from shellfish_core.workspace.keys import HaloKey, name_halos
 
 
 class BackgroundFitter:
@@ -38,9 +38,8 @@ class BackgroundFitter:
         """Why some results are missing from the list, or from the workspace."""
         texts = []
         if slow := self._too_slow:
-            key, cause = slow[0]
-            others = f" and {len(slow) - 1:,} more" if len(slow) > 1 else ""
-            texts.append(f"Not fitted in the background: halo {key.id}{others}. {cause}")
+            names = name_halos([key for key, _ in slow])
+            texts.append(f"Not fitted in the background: {names}. {slow[0][1]}")
         if problem := self._engine.saved.result_problem:
             texts.append(f"Some fits were not stored, and will be made again next time. {problem}")
         return texts

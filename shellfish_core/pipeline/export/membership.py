@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import count, takewhile
 from math import nan
 from pathlib import Path
@@ -49,15 +50,12 @@ class Host:
 
 def hosts_from(workspace: Workspace, results: Mapping[HaloKey, Mapping[str, Any]]) -> list[Host]:
     """Rebuild the shells of those results that have one."""
-    boxes: dict[str, float | None] = {}
-    hosts = []
+    box, hosts = cache(workspace.box), []
     for key, row in results.items():
         if row["status"] != OK:
             continue
-        if key.snapshot not in boxes:
-            boxes[key.snapshot] = workspace.box(key.snapshot).size
         series = list(takewhile(np.isfinite, (row.get(f"c{i}", nan) for i in count())))
-        shell = Shell(series, [row[axis] for axis in "xyz"], boxes[key.snapshot])
+        shell = Shell(series, [row[axis] for axis in "xyz"], box(key.snapshot).size)
         hosts.append(Host(key, row["r200m"], row["m200m"], shell))
     return hosts
 

@@ -222,18 +222,12 @@ class SliceView(CardView):
         return self._fit_recipe("density_slice", layers=layers, **options)
 
     def _table(self) -> pd.DataFrame | None:
-        section = self._section
-        if section is None:
-            return None
-        columns = {
-            "ray": np.arange(len(section.angles)),
-            "angle_degrees": np.degrees(section.angles),
-            "shell_over_r200m": section.outline(section.fit, section.angles),
-            "loop_over_r200m": section.loop,
-            "candidate_over_r200m": section.radii,
-            "kept": section.kept,
-        }
-        return pd.DataFrame(columns)
+        names = [
+            "ray",
+            "angle_degrees",
+            *(f"{it}_over_r200m" for it in ("shell", "loop", "candidate")),
+        ]
+        return self._section.ray_table()[[*names, "kept"]] if self._section else None
 
 
 def _toggles(has_original: bool) -> list[ui.Item]:
