@@ -17,6 +17,10 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+# numba imports this with its first kernel. If another thread were importing scipy.special just
+# then, each would wait for a module that the other holds, and Python would fail the import.
+import scipy.linalg  # noqa: F401
+
 from shellfish_core.errors import Cancelled, InputError
 
 Function = TypeVar("Function", bound=Callable[..., Any])

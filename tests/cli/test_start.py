@@ -21,7 +21,7 @@ from shellfish_core import InputError, Simulation
 from shellfish_core.workspace.sqlite import locked
 from shellfish_core.workspace.workspace import Workspace
 
-LATER = {"scipy.fft", "scipy.ndimage", "scipy.linalg", "scipy.spatial", "scipy.optimize"}
+LATER = {"scipy.fft", "scipy.ndimage", "scipy.spatial", "scipy.optimize"}
 LATER |= {"pyvista", "vtkmodules", "holoviews", "matplotlib", "colossus", "emcee", "dask"}
 BROWSER = {"Accept": "text/html,*/*"}
 
@@ -74,6 +74,10 @@ def test_what_was_left_out_comes_when_it_is_asked_for():
     script = "from shellfish_app.cli.serve import _import_app; _import_app()\n"
     script += "from panel.chat import ChatFeed; from panel_material_ui.widgets import TextInput"
     assert {"panel.chat.feed", "panel_material_ui.widgets.input"} <= modules_after(script)
+
+
+def test_numba_finds_its_part_of_scipy_imported_before_any_thread_runs_a_kernel():
+    assert "scipy.linalg.cython_lapack" in modules_after("import shellfish_core.parallel")
 
 
 def test_the_core_imports_no_library_before_it_is_needed():
