@@ -43,7 +43,7 @@ def test_a_snapshot_opens_with_exact_ids_and_reopens_without_it(start_server, op
     expect(again.page.get_by_title(f"Halo {BIG_ID} of ")).to_be_visible()
 
 
-def test_the_lobby_says_so_if_the_page_cannot_connect(start_server, chromium, tmp_path):
+def test_a_page_that_cannot_connect_gives_advice(start_server, chromium, tmp_path):
     snapshot, catalog, workspace = (tmp_path / name for name in ("run.npy", "h.csv", "workspace"))
     np.save(snapshot, mock_halo())
     catalog.write_text("id,x,y,z,r200m\n1,0,0,0,1\n")

@@ -13,7 +13,6 @@ import pytest
 from tornado.web import Application, RequestHandler
 
 from mocks import mock_halo
-from shellfish_app.compat.page_scripts import page_scripts
 from shellfish_app.engine import Engine, loading
 from shellfish_app.serving.background import BackgroundServer
 from shellfish_app.serving.endpoint import open_endpoint
@@ -64,20 +63,14 @@ def test_the_lobby_needs_nothing_slow():
 
 @pytest.mark.slow
 def test_the_app_starts_without_what_its_first_page_does_not_use():
-    loaded = modules_after("from shellfish_app.cli.serve import _import_app; _import_app()")
+    loaded = modules_after("import shellfish_app.serving.server")
     assert "shellfish_app.views.page" in loaded
-    assert not (LATER | {"panel.chat.feed", "panel_material_ui.widgets.input"}) & loaded
-
-
-@pytest.mark.slow
-def test_what_was_left_out_comes_when_it_is_asked_for():
-    script = "from shellfish_app.cli.serve import _import_app; _import_app()\n"
-    script += "from panel.chat import ChatFeed; from panel_material_ui.widgets import TextInput"
-    assert {"panel.chat.feed", "panel_material_ui.widgets.input"} <= modules_after(script)
+    assert not LATER & loaded
 
 
 def test_numba_finds_its_part_of_scipy_imported_before_any_thread_runs_a_kernel():
-    assert "scipy.linalg.cython_lapack" in modules_after("import shellfish_core.parallel")
+    loaded = modules_after("import shellfish_core.numerics.parallel")
+    assert "scipy.linalg.cython_lapack" in loaded
 
 
 def test_the_core_imports_no_library_before_it_is_needed():
@@ -105,7 +98,7 @@ assert count() == before > 0
     modules_after(script)
 
 
-def test_a_browser_is_shown_progress_and_given_the_scripts_before_there_is_an_app(server):
+def test_a_browser_is_shown_progress_before_there_is_an_app(server):
     server.lobby.progress = told = loading.Loading(None)
     told.progress("Reading <b>", 1, 4)
     told.warnings.append("A <i> warning")
@@ -113,15 +106,13 @@ def test_a_browser_is_shown_progress_and_given_the_scripts_before_there_is_an_ap
         status, text = read(ask(server.port, path, **BROWSER))
         assert status == 200
         assert all(it in text for it in ("Reading &lt;b&gt;", 'value="0.25"', "A &lt;i&gt; warn"))
-    for url, file in page_scripts().items():
-        assert read(ask(server.port, f"/{url}")) == (200, file.read_bytes().decode())
     server.lobby.error = "No <column> x."
     assert "No &lt;column&gt; x." in read(ask(server.port, "/progress"))[1]
 
 
 @pytest.mark.parametrize("server", ["secret"], indirect=True)
 def test_the_lobby_is_behind_the_password(server):
-    paths = ["/", "/progress", f"/{next(iter(page_scripts()))}", "/health"]
+    paths = ["/", "/progress", "/static/js/bokeh.min.js", "/health"]
     assert [read(ask(server.port, it, **BROWSER))[0] for it in paths] == [401, 403, 403, 200]
 
 
@@ -176,15 +167,14 @@ def test_a_signal_in_the_lobby_ends_the_command_quietly(tmp_path, number):
             process.kill()
 
 
-def test_a_request_for_the_page_waits_and_it_names_the_scripts_of_the_lobby(server, tmp_path):
+def test_a_request_for_the_page_waits_and_the_lobby_is_told_to_reload(server, tmp_path):
     waiting = ask(server.port, "/?n_planes=8&n_los=32")
     assert read(ask(server.port, "/health"))[0] == 200
     engine = Engine(Simulation(workspace=tmp_path).workspace)
     server.show(engine, loading.Loading(engine))
     status, text = read(waiting)
     assert (status, '"token"' in text) == (200, True)
-    # The lobby cannot wait for a script that it does not know of.
-    assert re.findall(r'<script[^>]* src="(.*?)"', text) == list(page_scripts())[:-1]
+    assert read(ask(server.port, "/progress"))[0] == 205
 
 
 def test_an_error_before_the_first_halo_ends_the_command_however_late(tmp_path, monkeypatch):

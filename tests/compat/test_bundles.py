@@ -20,9 +20,7 @@ PATCHED = {
         "after_layout()",
     ],
     "core/graphics": ["paint(ctx)", "_size()"],
-    "core/dom": ["_update(css)", "get css()"],
-    "core/visuals/visual": ["_get_css_value(name)"],
-    "models/plots/plot_canvas": ["get base_font_size()", "get computed_renderer_views()"],
+    "models/plots/plot_canvas": ["get computed_renderer_views()"],
     "models/renderers/renderer": ["get needs_clip()"],
 }
 
@@ -53,9 +51,3 @@ def test_the_theme_still_moves_axis_labels():
 def test_panel_bundles_vtk():
     file = Path(panel.__file__).with_name("dist") / VTK_URL.removeprefix("static/extensions/panel/")
     assert "vtkRenderWindow" in file.read_text("utf-8")
-
-
-def test_panel_loads_components_where_plain_modules_steps_in():
-    source = (Path(panel.__file__).parent / "models/reactive_esm.ts").read_text("utf-8")
-    for use in ("compile(): string", "importShim(url)", "importShim.addImportMap("):
-        assert use in source

@@ -4,6 +4,7 @@ from importlib import import_module
 from threading import Thread
 from types import SimpleNamespace
 
+import bokeh
 import panel as pn
 import pytest
 from bokeh.document import Document
@@ -20,8 +21,9 @@ def loop():
 
 @pytest.fixture
 def document(loop, monkeypatch):
-    # When a callback raises, Bokeh leaves its document current, and later tests would meet it.
-    monkeypatch.setattr("bokeh.io.doc._PATCHED_CURDOCS", [])
+    # When a callback raises, Bokeh 3.9 leaves its document current, and later tests would meet it.
+    if bokeh.__version__.startswith("3.9."):
+        monkeypatch.setattr("bokeh.io.doc._PATCHED_CURDOCS", [])
     document = Document()
     session = MockSessionContext(document=document)
     application = SimpleNamespace(io_loop=SimpleNamespace(add_callback=loop.append))
@@ -75,6 +77,20 @@ def test_a_spent_callback_is_freed_though_bokeh_keeps_its_wrapper(document, loop
     assert alive()
     wrapper.callback()
     assert not alive()
+
+
+def test_a_callback_for_a_closed_tab_is_dropped(document, loop):
+    post(document, lambda: None)
+    document._session_context = None
+    loop.pop()()
+    post(document, lambda: None)
+    assert (loop, document.session_callbacks) == ([], [])
+
+
+def test_a_server_that_has_changed_is_an_error(document):
+    del document.session_context.server_context.application_context.io_loop
+    with pytest.raises(AttributeError, match="io_loop"):
+        post(document, lambda: None)
 
 
 def test_only_a_closed_tab_is_kept_out_of_the_log(caplog):

@@ -4,12 +4,14 @@ import asyncio
 from concurrent.futures import ThreadPoolExecutor
 from unittest.mock import Mock
 
+import pytest
 from bokeh.document import Document
 from panel.io import document as outbox
 
-from shellfish_app.compat.unsent_updates import send_unsent_updates
+from shellfish_app.compat.unsent_updates import IS_NEEDED, send_unsent_updates
 
 
+@pytest.mark.skipif(not IS_NEEDED, reason="only Panel 1.9 has the fault")
 def test_an_update_left_in_the_queue_is_sent(monkeypatch):
     document, sent = Document(), []
     connection = Mock(_socket=object(), protocol=Mock(create=lambda _, events: events))

@@ -18,12 +18,11 @@ def test_ramses_is_read_without_a_pool(monkeypatch):
     assert ramses.remote_map(None, ramses.remote_exec(lambda a, b: a + b), [1, 2], [3, 4]) == [4, 6]
 
 
-@pytest.mark.parametrize("internals", [(), ("multiprocess",), ("remote_map",), None])
-def test_a_pynbody_without_the_internals_we_patch_is_left_alone(internals):
-    ramses = SimpleNamespace(**dict.fromkeys(internals or (), "its own"))
-    snapshot = SimpleNamespace(**{} if internals is None else {"ramses": ramses})
-    make_ramses_serial(SimpleNamespace(snapshot=snapshot))
-    assert vars(ramses) == dict.fromkeys(internals or (), "its own")
+@pytest.mark.parametrize("internals", [(), ("multiprocess",), ("remote_map",)])
+def test_a_pynbody_without_the_internals_we_patch_is_refused(internals):
+    ramses = SimpleNamespace(**dict.fromkeys(internals, "its own"))
+    with pytest.raises(ImportError, match="this version of pynbody"):
+        make_ramses_serial(SimpleNamespace(snapshot=SimpleNamespace(ramses=ramses)))
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning", "ignore::UserWarning")

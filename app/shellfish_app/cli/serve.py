@@ -4,6 +4,7 @@ import os
 import time
 import webbrowser
 from contextlib import closing
+from importlib import import_module
 from pathlib import Path
 from threading import Thread
 from typing import TYPE_CHECKING, Annotated, Any
@@ -104,7 +105,8 @@ def serve(
                 server.lobby.progress = start.loading = loading
                 if not at_once:
                     _invite(endpoint, open_browser=not no_browser)
-                _import_app()
+                # This takes seconds, in which the source is being read.
+                import_module("shellfish_app.serving.server")
             loading.wait()
             ending.serve_until_stopped(server, engine, loading)
         except InputError as error:
@@ -126,12 +128,6 @@ def _invite(endpoint: Endpoint, *, open_browser: bool) -> None:
     echo("\n".join(lines), err=True)
     if open_browser:
         Thread(target=webbrowser.open, args=(endpoint.url,), daemon=True).start()
-
-
-def _import_app() -> None:
-    from shellfish_app.compat.lean_imports import import_lean
-
-    import_lean("shellfish_app.serving.server")
 
 
 def _start_loading(

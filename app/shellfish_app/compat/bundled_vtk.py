@@ -1,4 +1,4 @@
-"""Where Panel 1.9 serves the vtk.js that it bundles for a pane of its own."""
+"""Where Panel serves the vtk.js that it bundles for a pane of its own."""
 
 from pathlib import Path
 

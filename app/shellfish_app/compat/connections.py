@@ -1,4 +1,4 @@
-"""The websockets of open tabs, which the server of Bokeh 3.9 keeps to itself."""
+"""Counts and closes the websockets of open tabs, which Bokeh 3.9 and 3.10 keep private."""
 
 import asyncio
 import logging
@@ -29,7 +29,10 @@ async def shut_down(server: BaseServer) -> None:
         for connection in list(server._tornado._clients):
             connection._socket.close()
         await asyncio.sleep(0.05)
-    server.stop()
+    if hasattr(server, "stop_async"):  # From Bokeh 3.10, `stop` returns before it has finished.
+        await server.stop_async()
+    else:
+        server.stop()
     await server._http.close_all_connections()
 
 

@@ -1,32 +1,30 @@
-"""Patches of the `Page` of panel-material-ui 0.16."""
+"""The `Page` of panel-material-ui 0.16 and 0.17, with three faults mended."""
 
-from pathlib import Path
+from typing import Any
 
 from panel.util.parameters import edit_readonly
 from panel_material_ui.template.base import Page
 
-_SCRIPT = Path(__file__).with_name("plain_modules.js").read_text("utf-8")
-# No plot uses WebGL, and plain_modules.js takes the place of the shims.
-LEAN_TEMPLATE = (
-    """{% extends "base.html" %}{% block js_resources %}
-{% for line in bokeh_js.splitlines() if "bokeh-gl" not in line and "module-shims" not in line %}
-{{ line }}
-{% endfor %}
-<script>{% raw %}"""
-    + _SCRIPT
-    + "{% endraw %}</script>{% endblock %}"
-)
+from shellfish_app.compat import require
+
+require(Page, "_process_property_change", "_synced_params")
 
 
-def lock_logo(page: Page) -> None:
-    """The server reads whatever file `logo` names, so the browser must never be able to set it."""
-    process = page._process_property_change
-    page._process_property_change = lambda changes: {  # type: ignore[method-assign, assignment]
-        name: value for name, value in process(changes).items() if name != "logo"
-    }
+class PatchedPage(Page):
+    """A page that ignores Panel's busy flag, and whose logo the browser cannot change."""
 
+    def __init__(self, **params: Any) -> None:
+        super().__init__(**params)
+        # In 0.16, the link to the server-wide flag would keep each closed page in memory.
+        with edit_readonly(self):
+            self.busy = False
 
-def ignore_busy_flag(page: Page) -> None:
-    """The page follows Panel's server-wide busy flag, at 40 ms for each change, in every tab."""
-    with edit_readonly(page):
-        page.busy = False
+    @property
+    def _synced_params(self) -> list[str]:
+        # Each change of the flag would search every open page, which stalls the whole server.
+        return [name for name in super()._synced_params if name != "busy"]
+
+    def _process_property_change(self, props: Any) -> dict[str, Any]:
+        # The server reads whatever file `logo` names, and sends it to the browser.
+        changes = super()._process_property_change(props)
+        return {name: value for name, value in changes.items() if name != "logo"}

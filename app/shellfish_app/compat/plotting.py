@@ -1,10 +1,12 @@
-"""Patches of the plots of Bokeh 3.9, and of how panel-material-ui 0.16 restyles them."""
+"""Mends two visible faults of the plots, in Bokeh 3.9 and 3.10 under panel-material-ui."""
 
 from bokeh.models import Axis, CustomJS, Plot
 
 _CLIP_OVERLAYS = """
-for (const view of Bokeh.index.find_one(cb_obj)?.computed_renderer_views ?? []) {
+const plot = Bokeh.index.find_one(cb_obj)
+for (const view of plot ? plot.computed_renderer_views : []) {
   if (view.model.level == "overlay" && view.model.glyph) {
+    if (!("needs_clip" in view)) throw new Error("This version of Bokeh clips in another way.")
     Object.defineProperty(view, "needs_clip", {value: true})
     view.request_paint()
   }

@@ -1,7 +1,7 @@
-"""Changes to a page from other threads. Needed with Panel 1.9 and Bokeh 3.9."""
+"""Changing a page from another thread, which Bokeh and Panel allow only through the event loop."""
 
 from collections.abc import Callable
-from contextlib import suppress
+from typing import Any
 
 import panel as pn
 from bokeh.document import Document
@@ -9,8 +9,16 @@ from panel.io.state import set_curdoc
 
 
 def post(document: Document, callback: Callable[[], None]) -> None:
-    """Run a callback on the event loop, and send all that it changes as one message."""
-    # Bokeh leaves spent callbacks in reference cycles, where each would keep a fit alive.
+    """Run a callback on the event loop, and send all that it changes as one message.
+
+    Parameters
+    ----------
+    document : Document
+        The page of one browser tab. If the tab has been closed, the callback is dropped.
+    callback : callable
+        Takes no arguments. It waits until the browser has built the page.
+    """
+    # Bokeh keeps finished callbacks in reference cycles, where each would keep a fit in memory.
     unspent = [callback]
 
     def run() -> None:
@@ -27,11 +35,11 @@ def post(document: Document, callback: Callable[[], None]) -> None:
                 pn.state.onload(schedule)
 
     def schedule() -> None:
-        # Bokeh takes a closed tab's document apart, and nobody is left to tell.
-        with suppress(AttributeError):
+        # A closed tab's document has no session.
+        if document.session_context is not None:
             document.add_next_tick_callback(run_once_loaded)
 
-    # A callback added by another thread is lost if the document is just releasing a hold.
-    with suppress(AttributeError):
-        server = document.session_context.server_context  # type: ignore[union-attr]
-        server.application_context.io_loop.add_callback(schedule)  # type: ignore[union-attr]
+    # A callback added directly by another thread is lost if the document is just releasing a hold.
+    session: Any = document.session_context
+    if session is not None and (application := session.server_context.application_context):
+        application.io_loop.add_callback(schedule)

@@ -1,9 +1,15 @@
-// Spares Bokeh work that changes nothing on the page. It relies on the internals of Bokeh 3.9.
+// Each part that changes size makes Bokeh lay out the whole page, hidden screens included, so a change
+// of screen would freeze the page for seconds. This replaces private methods of Bokeh 3.9 and 3.10.
+
+const STEPS = ["update_layout", "measure_layout", "_compute_layout", "after_layout"]
 
 // Defers the layouts that resizes ask for, does each once, and passes over hidden screens.
 function shareLayouts() {
   const {LayoutDOMView} = Bokeh.require("models/layouts/layout_dom")
   const view = LayoutDOMView.prototype, {_after_resize, compute_layout} = view
+  for (const name of ["_after_resize", "compute_layout", ...STEPS]) {
+    if (!view[name]) throw new Error(`This version of Bokeh has no LayoutDOMView.${name}.`)
+  }
   const waiting = new Set()
   let resizing = false
 
@@ -24,7 +30,7 @@ function shareLayouts() {
     waiting.add(this)
   }
   // Showing a screen lays it out afresh.
-  for (const name of ["update_layout", "measure_layout", "_compute_layout", "after_layout"]) {
+  for (const name of STEPS) {
     const step = view[name]
     view[name] = function () {
       // Of several new cards, the first is listed as a child while the last is still being built.
@@ -34,25 +40,7 @@ function shareLayouts() {
   }
 }
 
-// Each paint rewrites every renderer's style sheet, and reads each colour and font back from CSS.
-function spareStyles() {
-  const sheet = Bokeh.require("core/dom").InlineStyleSheet.prototype, {_update} = sheet
-  sheet._update = function (css) { if (css !== this.css) _update.call(this, css) }
-  // No plot of ours is styled by a --bk- variable.
-  Bokeh.require("core/visuals/visual").VisualProperties.prototype._get_css_value = () => ""
-  // Asking for the font's size, as each tick label does, makes the browser restyle the page.
-  const plot = Bokeh.require("models/plots/plot_canvas").PlotView.prototype
-  const {get} = Object.getOwnPropertyDescriptor(plot, "base_font_size")
-  const sizes = new Map()
-  Object.defineProperty(plot, "base_font_size", {get() {
-    if (!sizes.size) queueMicrotask(() => sizes.clear())
-    if (!sizes.has(this)) sizes.set(this, get.call(this))
-    return sizes.get(this)
-  }})
-}
-
-// These run as the module loads, which is before anything is drawn.
+// This runs as the module loads, which is before anything is drawn.
 shareLayouts()
-spareStyles()
 
 export function render() {}

@@ -1,4 +1,4 @@
-"""Keeps a redraw, or a change of screen or window size, quick. Written for Bokeh 3.9."""
+"""Keeps a change of screen from freezing the page."""
 
 from pathlib import Path
 
@@ -6,6 +6,6 @@ from panel.custom import JSComponent
 
 
 class SharedRelayout(JSComponent):
-    """Unseen. Its script spares Bokeh the layouts and restyling that change nothing."""
+    """An invisible component, whose script makes Bokeh lay the page out once for many resizes."""
 
     _esm = Path(__file__).with_suffix(".js").read_text("utf-8")

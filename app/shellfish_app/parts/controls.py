@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any, TypedDict
 
 import param
+from panel.custom import JSComponent
 
-from shellfish_app.compat.components import LiveComponent
 from shellfish_app.parts import symbols
 from shellfish_app.parts.scripts import script
 from shellfish_app.parts.theme import Ink
@@ -95,7 +95,7 @@ def menu(label: str, tip: str, *items: Item, icon: str = "") -> Item:
     return {"kind": "menu", "label": label, "tip": tip, "icon": icon, "items": list(items)}
 
 
-class Controls(LiveComponent):
+class Controls(JSComponent):
     """A row of controls. `controls[name]` reads or sets a value, and `on` adds a listener."""
 
     items = param.List()

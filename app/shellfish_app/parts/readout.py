@@ -5,8 +5,8 @@ from html import escape
 from typing import Any
 
 import param
+from panel.custom import JSComponent
 
-from shellfish_app.compat.components import LiveComponent
 from shellfish_app.parts import symbols
 from shellfish_app.parts.scripts import script
 
@@ -29,7 +29,7 @@ def printed_words(text: str, *, verbatim: bool = False) -> str:
     return " ".join(f'<span class="printed">{word}</span>' for word in markup.split())
 
 
-class Readout(LiveComponent):
+class Readout(JSComponent):
     """HTML that is replaced in place. Panel's own HTML pane lays out the page at each change.
 
     Escape any text that comes from a file or a user.

@@ -10,9 +10,9 @@ from typing import Any, TypedDict
 import numpy as np
 import param
 from numpy.typing import ArrayLike
+from panel.custom import JSComponent
 
 from shellfish_app.compat.bundled_vtk import VTK_URL
-from shellfish_app.compat.components import LiveComponent
 from shellfish_app.parts.scales import rgb
 from shellfish_app.parts.scripts import script
 from shellfish_app.parts.theme import STALE_ALPHA, Ink
@@ -80,7 +80,7 @@ def _pack(values: ArrayLike, kind: str) -> bytes:
     return np.asarray(values, f"<{kind}").tobytes()
 
 
-class Stage(LiveComponent):
+class Stage(JSComponent):
     """Shows named layers, sending only the parts that the browser does not yet have.
 
     The library loads once `wanted` is set, and then `on_ready` is called. `on_click` is given

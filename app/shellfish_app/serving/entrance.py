@@ -8,7 +8,6 @@ from tornado.httpserver import HTTPServer
 from tornado.httputil import HTTPMessageDelegate, HTTPServerRequest
 from tornado.web import Application, RequestHandler
 
-from shellfish_app.compat.page_scripts import page_scripts
 from shellfish_app.serving.endpoint import Endpoint
 from shellfish_app.serving.lobby import Lobby
 from shellfish_app.serving.login import Guard, LoginHandler
@@ -16,7 +15,6 @@ from shellfish_app.serving.login import Guard, LoginHandler
 # The only body that a request has is the password.
 _MAX_BODY_BYTES = 2**14
 _HTML = {"Content-Type": "text/html; charset=utf-8", "Cache-Control": "no-store"}
-_SCRIPT = {"Content-Type": "text/javascript", "Cache-Control": "max-age=31536000"}
 
 
 class Entrance(Application):
@@ -48,14 +46,15 @@ class Entrance(Application):
         # Any website can point its own name at us, and the news names the user's files.
         trusted = self.endpoint.trusts(request.host, request.host)
         if request.path == "/progress":
+            if self._app.done():
+                # "Reset Content" tells the lobby to reload, which now gives the app.
+                return reply(self, request, 205, b"", **_HTML)
             return reply(self, request, 200, self.lobby.news(trusted), **_HTML)
         if self._app.done():
             return self._app.result().find_handler(request)
-        # Programs, and the lobby's own request for the page, do not ask for HTML by name.
+        # Only a browser asks for HTML by name. A program waits for the app itself.
         if request.path == "/" and "text/html" in request.headers.get("Accept", ""):
             return reply(self, request, 200, self.lobby.page(trusted), **_HTML)
-        if script := page_scripts().get(f"{request.path[1:]}?{request.query}"):
-            return reply(self, request, 200, script.read_bytes(), **_SCRIPT)
         return _Waiting(self._app, request)
 
     def log_request(self, handler: RequestHandler) -> None:

@@ -5,7 +5,6 @@ from typing import Protocol
 
 from tornado.template import Template
 
-from shellfish_app.compat.page_scripts import page_scripts
 from shellfish_core.io.asset_files import assets_dir
 
 _NEWS = Template("""
@@ -41,13 +40,8 @@ class Lobby:
 
     def page(self, trusted: bool) -> bytes:
         self.visited = True
-        here = Path(__file__)
-        *scripts, module = page_scripts()
-        return Template(here.with_suffix(".html").read_text("utf-8")).generate(
+        return Template(Path(__file__).with_suffix(".html").read_text("utf-8")).generate(
             logo=(assets_dir() / "logo.svg").read_text("utf-8"),
-            script=here.with_suffix(".js").read_text("utf-8"),
-            scripts=scripts,
-            module=module,
             news=self.news(trusted),
         )
 

@@ -6,11 +6,10 @@ from bokeh.core.validation import silence
 from bokeh.core.validation.warnings import EMPTY_LAYOUT
 from bokeh.server.server import BaseServer
 from panel.io.application import build_applications
-from tornado.ioloop import IOLoop, PeriodicCallback
+from tornado.ioloop import IOLoop
 
-from shellfish_app.compat.patches import use_patch_serializer
-from shellfish_app.compat.quick_models import speed_up_models
-from shellfish_app.compat.unsent_updates import RESEND_MS, send_unsent_updates
+from shellfish_app.compat.one_thread import keep_callbacks_on_loop
+from shellfish_app.compat.unsent_updates import keep_sending_updates
 from shellfish_app.engine import Engine
 from shellfish_app.engine.background_fitter import BackgroundFitter
 from shellfish_app.engine.loading import Loading
@@ -24,9 +23,8 @@ _SENDING, _UNVISITED = 0.1, 3.0
 
 def start_server(engine: Engine, loading: Loading, entrance: Entrance) -> BaseServer:
     """Show an engine's halos from this thread's event loop, which must be running."""
-    speed_up_models()
+    keep_callbacks_on_loop()
     silence(EMPTY_LAYOUT, True)
-    use_patch_serializer()
     fitter = BackgroundFitter(engine)
     apps = build_applications(lambda: make_page(engine, loading, fitter), title=TITLE)
     wake_soon = partial(IOLoop.current().call_later, _SENDING, engine.pool.awake.set)
@@ -34,6 +32,6 @@ def start_server(engine: Engine, loading: Loading, entrance: Entrance) -> BaseSe
     routes = Routes(apps["/"], entrance.endpoint, wake_soon)
     server = BaseServer(IOLoop.current(), routes, entrance.http)
     server.start()
-    PeriodicCallback(send_unsent_updates, RESEND_MS).start()
+    keep_sending_updates()
     entrance.open(routes)
     return server

@@ -4,9 +4,8 @@ from functools import partial
 from typing import Any
 
 import panel as pn
-from panel_material_ui.template.base import Page
 
-from shellfish_app.compat.material_page import LEAN_TEMPLATE, ignore_busy_flag, lock_logo
+from shellfish_app.compat.material_page import PatchedPage
 from shellfish_app.compat.posting import post
 from shellfish_app.compat.relayout import SharedRelayout
 from shellfish_app.engine import Engine
@@ -14,7 +13,7 @@ from shellfish_app.engine.background_fitter import BackgroundFitter
 from shellfish_app.engine.loading import Loading
 from shellfish_app.parts import theme
 from shellfish_app.parts.canvas_symbols import CanvasSymbols
-from shellfish_app.parts.connection import ConnectionWatch
+from shellfish_app.parts.connection import PAGE_TEMPLATE, ConnectionWatch
 from shellfish_app.pictures.prefetch import prefetch_first_image, prefetch_neighbours
 from shellfish_app.state import State, links
 from shellfish_app.views.frame.activity import activity_bar, skipped_note
@@ -30,7 +29,7 @@ from shellfish_core.io.asset_files import assets_dir
 TITLE = "Shellfish Explorer"
 
 
-def make_page(engine: Engine, loading: Loading, fitter: BackgroundFitter) -> Page:
+def make_page(engine: Engine, loading: Loading, fitter: BackgroundFitter) -> PatchedPage:
     """Give the tab that is connecting a state and views of its own, and start its first fit."""
     document = pn.state.curdoc
     assert document is not None
@@ -65,13 +64,13 @@ def make_page(engine: Engine, loading: Loading, fitter: BackgroundFitter) -> Pag
     return page
 
 
-def _framed(**areas: list[Any]) -> Page:
+def _framed(**areas: list[Any]) -> PatchedPage:
     logo = assets_dir() / "logo.svg"
-    page = Page(
+    return PatchedPage(
         title=TITLE,
         logo=logo,
         favicon=logo,
-        template=LEAN_TEMPLATE,
+        template=PAGE_TEMPLATE,
         site_url="./",
         sidebar_width=300,
         busy_indicator=None,
@@ -79,9 +78,6 @@ def _framed(**areas: list[Any]) -> Page:
         sx=theme.PAGE_STYLE,
         **areas,
     )
-    lock_logo(page)
-    ignore_busy_flag(page)
-    return page
 
 
 def _sidebar(state: State, loading: Loading) -> pn.Column:

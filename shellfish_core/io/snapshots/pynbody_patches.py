@@ -1,7 +1,6 @@
 """Every patch of pynbody, and every use of its internals.
 
-pynbody 2.1 to 2.8 need both functions. Our tests of them fail if a release renames the internals
-that they use.
+pynbody 2.1 to 2.8 need both functions. Each raises an error if a release renames what it uses.
 """
 
 import inspect
@@ -11,15 +10,15 @@ from typing import Any
 def make_ramses_serial(pynbody: Any) -> None:
     """Stop pynbody's RAMSES reader from forking a process pool, which is unsafe with threads.
 
-    Patching only one of the two names would break the reader, so a version that lacks either is not
-    patched.
+    A forked process inherits the locks that other threads hold, and can then hang.
     """
-    ramses: Any = getattr(getattr(pynbody, "snapshot", None), "ramses", None)
-    if hasattr(ramses, "multiprocess") and hasattr(ramses, "remote_map"):
-        ramses.multiprocess = False
-        ramses.remote_map = lambda _pool, work, *lists: list(map(inspect.unwrap(work), *lists))
+    ramses = pynbody.snapshot.ramses
+    if not (hasattr(ramses, "multiprocess") and hasattr(ramses, "remote_map")):
+        raise ImportError("Shellfish Explorer does not work with this version of pynbody.")
+    ramses.multiprocess = False
+    ramses.remote_map = lambda _pool, work, *lists: list(map(inspect.unwrap(work), *lists))
 
 
 def has_tipsy_units(run: Any) -> bool:
     """Whether a parameter file gave the units. pynbody has no public way to ask."""
-    return "dKpcUnit" in getattr(run, "_paramfile", ())
+    return "dKpcUnit" in run._paramfile

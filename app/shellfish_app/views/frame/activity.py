@@ -5,7 +5,6 @@ from html import escape
 
 import panel as pn
 
-from shellfish_app.compat.components import poll
 from shellfish_app.engine import Engine
 from shellfish_app.engine.background_fitter import BackgroundFitter
 from shellfish_app.engine.loading import Loading
@@ -82,7 +81,7 @@ def skipped_note(engine: Engine, loading: Loading) -> Readout:
 
 def _poll(draw: Callable[[], None]) -> None:
     def start() -> None:
-        poll(draw, _POLL_MS)
+        pn.state.add_periodic_callback(draw, _POLL_MS)
 
     draw()
     pn.state.onload(start)

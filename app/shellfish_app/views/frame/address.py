@@ -4,14 +4,14 @@ from typing import Any
 from urllib.parse import parse_qsl
 
 import param
+from panel.custom import JSComponent
 
-from shellfish_app.compat.components import LiveComponent
 from shellfish_app.parts.scripts import script
 from shellfish_app.state import State, links
 from shellfish_app.views.frame.screens import SCREENS
 
 
-class Address(LiveComponent):
+class Address(JSComponent):
     """Keeps our keys of the URL's query up to date. Back and Forward do not reload the page."""
 
     view = param.Dict(doc="The `query`, and the latest `visit` by Back or Forward that it heeds.")

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 import param
+from panel.custom import JSComponent
 
-from shellfish_app.compat.components import LiveComponent
 from shellfish_app.engine.halo_table import RATIO
 from shellfish_app.parts import symbols
 from shellfish_app.parts.scripts import script
@@ -91,7 +91,7 @@ _COLUMNS = {
 }
 
 
-class HaloList(LiveComponent):
+class HaloList(JSComponent):
     """Shows the stretch of the tab's `Listing` that is scrolled into sight."""
 
     columns = param.List(

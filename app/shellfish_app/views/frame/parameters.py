@@ -5,8 +5,8 @@ from typing import Any
 
 import panel as pn
 import param
+from panel.custom import JSComponent
 
-from shellfish_app.compat.components import LiveComponent
 from shellfish_app.parts.scripts import script
 from shellfish_app.state import State, links
 from shellfish_app.state.decisions import Shown
@@ -41,7 +41,7 @@ def _describe(spec: Field[Any]) -> dict[str, Any]:
     return about | {"limits": [low, str(high), step], "slider": _SLIDERS.get(spec.name)}
 
 
-class ParametersView(LiveComponent):
+class ParametersView(JSComponent):
     """Asks for previews while a slider is dragged, and for the full fit otherwise."""
 
     specs = param.List([_describe(spec) for spec in fields(Params)])

@@ -5,8 +5,8 @@ from dataclasses import asdict
 from typing import Any
 
 import param
+from panel.custom import JSComponent
 
-from shellfish_app.compat.components import LiveComponent
 from shellfish_app.parts.scripts import script
 from shellfish_app.state import State
 from shellfish_app.state.decisions import Shown
@@ -15,7 +15,7 @@ from shellfish_core.params import Params
 from shellfish_core.workspace.keys import HaloKey
 
 
-class VerdictButtons(LiveComponent):
+class VerdictButtons(JSComponent):
     """The buttons. A press applies to the shell that the page showed, never to a later one."""
 
     shown = param.Dict()

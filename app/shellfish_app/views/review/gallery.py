@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 import panel as pn
 from numpy.typing import NDArray
+from panel.custom import JSComponent
 
-from shellfish_app.compat.components import LiveComponent
 from shellfish_app.compat.posting import post
 from shellfish_app.engine.catalog import export_catalog
 from shellfish_app.parts import controls as ui
@@ -53,7 +53,7 @@ _LONGEST_UNDO = 50
 _TILE_COLUMNS = ["id", "redshift", "suspicion", "flags"]
 
 
-class ReviewGallery(LiveComponent):
+class ReviewGallery(JSComponent):
     """The gallery's browser component.
 
     It is updated by messages, because Panel drops parameters that are set while a page is built.
