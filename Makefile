@@ -6,12 +6,13 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --disable-pip-version-check
 OLDEST := $(VENV)/oldest
+NEWEST := $(VENV)/newest
 # After a crash, a replaced worker would wait forever.
 PYTEST := -m pytest --numprocesses 2 --dist loadgroup --max-worker-restart 0
 FAST := -m "not slow and not needs_browser"
 CORE := --ignore tests/app --ignore tests/browser --ignore tests/cli --ignore tests/docs
 
-.PHONY: run test quick oldest lint docs chromium pins
+.PHONY: run test quick oldest newest lint docs chromium pins
 
 run: $(VENV)/.installed
 	$(BIN)/shellfish serve $(ARGS)
@@ -26,6 +27,11 @@ quick: lint
 # The core on the lowest versions that pyproject.toml allows. Two numbas cannot share a cache.
 oldest: $(OLDEST)/.installed-oldest
 	NUMBA_CACHE_DIR=$(abspath $(OLDEST))/kernels $(OLDEST)/bin/python $(PYTEST) $(FAST) $(or $(ARGS),$(CORE))
+
+# The patches and a journey in the browser, on Python 3.14 with the newest Panel and Bokeh.
+newest: $(NEWEST)/.installed-newest
+	@$(NEWEST)/bin/python tools/find_chromium.py
+	$(NEWEST)/bin/python -m pytest $(or $(ARGS),tests/compat tests/browser/test_journeys.py)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -50,6 +56,7 @@ pins: | $(BIN)/pip
 	$(COMPILE) pyproject.toml --extra dev -c requirements.txt -o requirements-dev.txt
 	rm -f requirements-oldest.txt
 	$(COMPILE) pyproject.toml --extra test --resolution lowest-direct -o requirements-oldest.txt
+	printf 'playwright\npytest\n' | $(COMPILE:3.11=3.14) pyproject.toml - --upgrade -o requirements-newest.txt
 
 $(BIN)/pip:
 	@test -n "$(PYTHON)" || { echo "Shellfish Explorer needs Python 3.11 or newer." >&2; exit 1; }
@@ -69,4 +76,15 @@ $(OLDEST)/.installed-oldest: pyproject.toml requirements-oldest.txt | $(BIN)/pip
 	$(BIN)/python -m venv $(OLDEST)
 	$(OLDEST)/bin/python -m pip install --disable-pip-version-check --quiet --no-compile \
 		-r requirements-oldest.txt -e .
+	@touch $@
+
+$(NEWEST)/bin/pip:
+	@if python3.14 -c '' 2>/dev/null; then python3.14 -m venv $(NEWEST); \
+	elif command -v micromamba >/dev/null; then \
+		micromamba create --yes --quiet --prefix $(abspath $(NEWEST)) --override-channels --channel conda-forge python=3.14 pip; \
+	else echo "make newest needs python3.14 or micromamba on PATH." >&2; exit 1; fi
+
+$(NEWEST)/.installed-newest: pyproject.toml requirements-newest.txt | $(NEWEST)/bin/pip
+	$(NEWEST)/bin/python -m pip install --disable-pip-version-check --quiet --no-compile \
+		-r requirements-newest.txt -e .
 	@touch $@
