@@ -3,7 +3,6 @@
 import logging
 import re
 import secrets
-from collections.abc import Callable
 from typing import Any
 
 from bokeh.application import Application
@@ -27,9 +26,7 @@ log = logging.getLogger(__name__)
 class Routes(BokehTornado):
     """Serves one app with relative URLs only, so that it works under any prefix."""
 
-    def __init__(
-        self, app: Application, endpoint: Endpoint, on_connect: Callable[[], object] = lambda: None
-    ) -> None:
+    def __init__(self, app: Application, endpoint: Endpoint) -> None:
         super().__init__(
             app,
             # `_refuse_websocket` decides instead: Bokeh's list ties each host to one port.
@@ -43,17 +40,13 @@ class Routes(BokehTornado):
             check_unused_sessions_milliseconds=1000,
             websocket_max_message_size_bytes=_MAX_MESSAGE_BYTES,
         )
-        self._endpoint, self._on_connect = endpoint, on_connect
+        self._endpoint = endpoint
 
     def find_handler(self, request: HTTPServerRequest, **kwargs: Any) -> HTTPMessageDelegate:  # type: ignore[override]
         # With these, a link could choose the session, or the host that scripts are loaded from.
         for name in [name for name in request.arguments if name.startswith("bokeh-")]:
             del request.arguments[name]
         return self._intercept(request) or super().find_handler(request, **kwargs)
-
-    def new_connection(self, *args: Any, **kwargs: Any) -> ServerConnection:
-        self._on_connect()
-        return super().new_connection(*args, **kwargs)
 
     def client_lost(self, connection: ServerConnection) -> None:
         """End a closed tab's session, and with it its work, without waiting for it to reconnect."""

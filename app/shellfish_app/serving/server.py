@@ -1,11 +1,10 @@
 """The web server. It serves every script, font and icon itself, so it works offline."""
 
-from functools import partial
-
 from bokeh.core.validation import silence
 from bokeh.core.validation.warnings import EMPTY_LAYOUT
 from bokeh.server.server import BaseServer
 from panel.io.application import build_applications
+from panel.viewable import Viewable
 from tornado.ioloop import IOLoop
 
 from shellfish_app.compat.one_thread import keep_callbacks_on_loop
@@ -26,11 +25,16 @@ def start_server(engine: Engine, loading: Loading, entrance: Entrance) -> BaseSe
     keep_callbacks_on_loop()
     silence(EMPTY_LAYOUT, True)
     fitter = BackgroundFitter(engine)
-    apps = build_applications(lambda: make_page(engine, loading, fitter), title=TITLE)
-    wake_soon = partial(IOLoop.current().call_later, _SENDING, engine.pool.awake.set)
-    IOLoop.current().call_later(_UNVISITED, engine.pool.awake.set)
-    routes = Routes(apps["/"], entrance.endpoint, wake_soon)
-    server = BaseServer(IOLoop.current(), routes, entrance.http)
+    loop = IOLoop.current()
+
+    def page() -> Viewable:
+        # The first fit then runs while the browser is loading its scripts.
+        loop.call_later(_SENDING, engine.pool.awake.set)
+        return make_page(engine, loading, fitter)
+
+    loop.call_later(_UNVISITED, engine.pool.awake.set)
+    routes = Routes(build_applications(page, title=TITLE)["/"], entrance.endpoint)
+    server = BaseServer(loop, routes, entrance.http)
     server.start()
     keep_sending_updates()
     entrance.open(routes)
