@@ -29,9 +29,10 @@ oldest: $(OLDEST)/.installed-oldest
 	NUMBA_CACHE_DIR=$(abspath $(OLDEST))/kernels $(OLDEST)/bin/python $(PYTEST) $(FAST) $(or $(ARGS),$(CORE))
 
 # The patches and a journey in the browser, on Python 3.14 with the newest Panel and Bokeh.
+# Several servers start, so Python must keep its bytecode even where the environment says not to.
 newest: $(NEWEST)/.installed-newest
 	@$(NEWEST)/bin/python tools/find_chromium.py
-	$(NEWEST)/bin/python -m pytest $(or $(ARGS),tests/compat tests/browser/test_journeys.py)
+	PYTHONDONTWRITEBYTECODE= $(NEWEST)/bin/python -m pytest $(or $(ARGS),tests/compat tests/browser/test_journeys.py)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -56,7 +57,7 @@ pins: | $(BIN)/pip
 	$(COMPILE) pyproject.toml --extra dev -c requirements.txt -o requirements-dev.txt
 	rm -f requirements-oldest.txt
 	$(COMPILE) pyproject.toml --extra test --resolution lowest-direct -o requirements-oldest.txt
-	printf 'playwright\npytest\n' | $(COMPILE:3.11=3.14) pyproject.toml - --upgrade -o requirements-newest.txt
+	printf 'playwright\npytest-xdist\n' | $(COMPILE:3.11=3.14) pyproject.toml - --upgrade -o requirements-newest.txt
 
 $(BIN)/pip:
 	@test -n "$(PYTHON)" || { echo "Shellfish Explorer needs Python 3.11 or newer." >&2; exit 1; }
