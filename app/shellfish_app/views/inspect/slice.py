@@ -222,12 +222,9 @@ class SliceView(CardView):
         return self._fit_recipe("density_slice", layers=layers, **options)
 
     def _table(self) -> pd.DataFrame | None:
-        names = [
-            "ray",
-            "angle_degrees",
-            *(f"{it}_over_r200m" for it in ("shell", "loop", "candidate")),
-        ]
-        return self._section.ray_table()[[*names, "kept"]] if self._section else None
+        radii = [f"{name}_over_r200m" for name in ("shell", "loop", "candidate")]
+        names = ["ray", "angle_degrees", *radii, "kept"]
+        return self._section.ray_table()[names] if self._section else None
 
 
 def _toggles(has_original: bool) -> list[ui.Item]:
