@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, fields
+from dataclasses import asdict, dataclass, fields
 from functools import partial
 from itertools import repeat
 from numbers import Real
@@ -28,14 +28,9 @@ from shellfish_core.pipeline.importing.locate import merge_default_workspaces, o
 from shellfish_core.pipeline.importing.selection import choose_stored
 from shellfish_core.pipeline.importing.source import Selection
 from shellfish_core.pipeline.importing.targets import open_files
-from shellfish_core.pipeline.keywords import (
-    AnyPath,
-    checked_options,
-    path_list,
-    path_or_none,
-)
+from shellfish_core.pipeline.keywords import AnyPath, checked_options, path_list, path_or_none
 from shellfish_core.pipeline.report import Report
-from shellfish_core.pipeline.running.batch import fit_epochs, fit_under
+from shellfish_core.pipeline.running.batch import fit_under
 from shellfish_core.pipeline.running.resources import Resources
 from shellfish_core.workspace.histories import Link
 from shellfish_core.workspace.keys import HaloKey
@@ -191,15 +186,13 @@ class Run:
         """Fit these halos at each of their epochs."""
         histories = self.histories(keys)
         epochs = [link.key for links in histories for link in links]
-        fit = partial(
-            fit_epochs, self.workspace, settings=settings, resources=self.resources, report=report
-        )
+        fit = partial(fit_under, self.workspace, settings=settings, resources=self.resources)
         self._ensure_reach(settings, report)
         self._ensure_epoch_reach(settings, report)
-        rows = fit(epochs)
+        rows = fit(epochs, report=_EpochReport(report))
         if self.epochs and (damaged := self._lacking_particles(epochs)):
             self.follow(report)
-            rows |= fit(list(damaged))
+            rows |= fit(list(damaged), report=_EpochReport(report))
         return history_table(self.workspace, histories, rows, settings)
 
     def results(
@@ -272,6 +265,16 @@ class Run:
     def _check_snapshot(self, snapshot: str | None) -> None:
         if snapshot not in self._snapshots | {None}:
             raise InputError(f"snapshot must be {' or '.join(map(repr, sorted(self._snapshots)))}.")
+
+
+@dataclass
+class _EpochReport(Report):
+    """Passes on only the progress, since an epoch without a shell is no cause for a warning."""
+
+    report: Report
+
+    def progress(self, stage: str, done: int, total: int) -> None:
+        self.report.progress("Fitting their histories", done, total)
 
 
 def _only_key(keys: Iterable[HaloKey], halo: object, snapshot: str | None) -> HaloKey:

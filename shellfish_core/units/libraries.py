@@ -1,10 +1,11 @@
 """Reads the units of pynbody, unyt (yt, swiftsimio) and astropy values, without importing them."""
 
 from dataclasses import dataclass, field, replace
-from math import isclose, isnan, log10, nan
+from math import isclose, isnan, nan
 from typing import Any, Self
 
 from shellfish_core.errors import InputError
+from shellfish_core.units.text import snap_to_decade
 
 # For each kind: its powers of metre, kilogram and second, and the SI size of Mpc, Msun or km/s.
 _KINDS = {
@@ -67,8 +68,7 @@ class Unit:
                 f"{start}: it does not say whether it is comoving or physical, and {why}. "
                 f"Give plain numbers in {target.name}."
             )
-        decade = 10.0 ** round(log10(factor))
-        return decade if isclose(factor, decade, rel_tol=_ROUNDING) else factor
+        return snap_to_decade(factor, _ROUNDING)
 
 
 MPC_H = Unit("comoving Mpc/h", h_power=-1, a_power=1, sets_frame=True)

@@ -55,12 +55,12 @@ def mass_factor(unit: str, h: float = nan) -> float:
     return factor if per_h else factor * _known(h, unit, "h", "--hubble")
 
 
-def snap_to_decade(factor: float) -> float:
+def snap_to_decade(factor: float, tolerance: float = 1e-3) -> float:
     """Round to a power of ten if close: codes differ in the last digits of the Mpc and Msun."""
     if not 1e-300 < factor < 1e300:
         return nan
     decade = 10.0 ** round(log10(factor))
-    return decade if isclose(factor, decade, rel_tol=1e-3) else factor
+    return decade if isclose(factor, decade, rel_tol=tolerance) else factor
 
 
 def hubble_factor(hubble: float, speed_in_km_s: float, length_in_cm: float) -> float:

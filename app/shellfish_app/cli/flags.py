@@ -54,9 +54,9 @@ SOURCE_PANELS = {
     Resources: "Resources",
     SnapshotOptions: "Reading the snapshot",
     CatalogOptions: "Reading the catalog",
+    Params: "Finder parameters",
 }
-SERVE_PANELS = {**SOURCE_PANELS, Params: "Finder parameters"}
-FIT_PANELS = {OutputOptions: "Other outputs", **SERVE_PANELS}
+FIT_PANELS = {OutputOptions: "Other outputs", **SOURCE_PANELS}
 _METAVARS = {int: "N", float: "X", str: "TEXT"}
 
 

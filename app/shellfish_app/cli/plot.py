@@ -16,7 +16,6 @@ from shellfish_app.cli.flags import (
 )
 from shellfish_core.errors import InputError
 from shellfish_core.io.atomic import check_writable
-from shellfish_core.params import Params
 
 HALO_VIEWS = ("overview", "slice", "sightline", "filter", "profiles", "phase", "trajectories")
 POPULATION_VIEWS = ("radius", "mass", "overdensity", "shapes", "alignment", "stacks")
@@ -31,7 +30,7 @@ _ALSO_HELP = f"Doubtful halos to count in a view of them all: any of {','.join(_
 _PLANE_HELP = "xy, xz or yz; ab, ac or bc of the shell's axes; or a finder's plane's number."
 
 
-@with_flags({**SOURCE_PANELS, Params: "Finder parameters"})
+@with_flags(SOURCE_PANELS)
 def plot(
     context: Context,
     source: SourceArgument = None,

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Context, Option, echo
 
 from shellfish_app.cli.flags import (
-    SERVE_PANELS,
+    SOURCE_PANELS,
     HistoryFlag,
     SettingsFlag,
     SourceArgument,
@@ -38,7 +38,7 @@ _PASSWORD_VARIABLE = "SHELLFISH_PASSWORD"
 _LAST_WORD = 0.6
 
 
-@with_flags(SERVE_PANELS)
+@with_flags(SOURCE_PANELS)
 def serve(
     context: Context,
     source: SourceArgument = None,

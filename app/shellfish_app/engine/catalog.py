@@ -14,7 +14,13 @@ def export_catalog(engine: Engine, outbox: Outbox) -> tuple[str, list[str]]:
     gaps = describe_gaps(int(table["status"].isna().sum()), len(table), unread)
     if outbox.problem:
         gaps.append("Some verdicts or notes are not saved.")
-    return engine.saved.catalog_csv(table, settings), gaps
+    table = table.assign(status=table["status"].astype(object).fillna(NOT_FITTED))
+    names, columns = list(table), (column.tolist() for _, column in table.items())
+    rows = {
+        engine.halos.key_at(number): dict(zip(names, cells, strict=True))
+        for number, cells in enumerate(zip(*columns, strict=True))
+    }
+    return engine.store.catalog_csv(rows, settings), gaps
 
 
 def describe_gaps(unfitted: int, total: int, unread: bool) -> list[str]:

@@ -11,12 +11,9 @@ from shellfish_app.engine.cache import ByteCache
 from shellfish_app.engine.halo_table import HaloTable, result_cells, with_ratio
 from shellfish_app.engine.reviews import Reviews
 from shellfish_app.engine.writes import Outbox, Writes
-from shellfish_core.analysis.population.admission import NOT_FITTED
 from shellfish_core.analysis.results import HaloResult
 from shellfish_core.finder import Fit
-from shellfish_core.io.tables import csv_text
 from shellfish_core.params import Params
-from shellfish_core.pipeline.export.catalog import catalog_rows
 from shellfish_core.workspace.imports import HaloRecord
 from shellfish_core.workspace.keys import HaloKey
 from shellfish_core.workspace.settings import Settings
@@ -178,16 +175,3 @@ class SavedShells:
         with self._settings_lock:
             self.halos.flush()
             return self.halos.frame, self.settings
-
-    def catalog_csv(self, table: pd.DataFrame, settings: Settings) -> str:
-        """Write what `table_and_settings` gave as the catalog of `shellfish fit`."""
-        table = table.assign(status=table["status"].astype(object).fillna(NOT_FITTED))
-        names, columns = list(table), (column.tolist() for _, column in table.items())
-        rows = {
-            self.halos.key_at(number): dict(zip(names, cells, strict=True))
-            for number, cells in enumerate(zip(*columns, strict=True))
-        }
-        # The table is in the order in which the halos were read, and a catalog in its source's.
-        listed = self._workspace.keys()
-        rows = {key: rows[key] for key in listed if key in rows} | rows
-        return csv_text(catalog_rows(self._workspace, rows, settings))

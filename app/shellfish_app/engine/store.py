@@ -13,10 +13,13 @@ from shellfish_core.analysis.results import HaloResult
 from shellfish_core.analysis.rows import Row
 from shellfish_core.cosmology import Cosmology
 from shellfish_core.halo import Halo
+from shellfish_core.io.tables import csv_text
 from shellfish_core.params import Params
 from shellfish_core.pipeline.export import membership
+from shellfish_core.pipeline.export.catalog import catalog_rows
 from shellfish_core.workspace.keys import HaloKey
 from shellfish_core.workspace.neighbours import Neighbourhoods, Neighbours
+from shellfish_core.workspace.settings import Settings
 from shellfish_core.workspace.track_files import load_tracks, tracked_halos
 from shellfish_core.workspace.workspace import Workspace
 
@@ -86,3 +89,9 @@ class Store:
 
     def parent_rows(self, hosts: Sequence[membership.Host], warn: membership.Warn) -> list[Row]:
         return membership.parent_rows(self._workspace, hosts, warn)
+
+    def catalog_csv(self, rows: dict[HaloKey, Row], settings: Settings) -> str:
+        """Write the catalog of `shellfish fit`, with the halos in the order of their source."""
+        listed = self._workspace.keys()
+        rows = {key: rows[key] for key in listed if key in rows} | rows
+        return csv_text(catalog_rows(self._workspace, rows, settings))

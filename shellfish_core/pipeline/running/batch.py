@@ -157,24 +157,3 @@ def _fit_stored(
     except InputError as error:
         return key, HaloResult.failure(error, summary)
     return key, cutout_result(halo, params, threads)
-
-
-def fit_epochs(
-    workspace: Workspace,
-    keys: Sequence[HaloKey],
-    settings: Settings,
-    resources: Resources,
-    report: Report,
-) -> dict[HaloKey, Row]:
-    """Like `fit_under`, for the epochs of histories, where a halo without a shell is no news."""
-    return fit_under(workspace, keys, settings, resources, _Quiet(report))
-
-
-class _Quiet(Report):
-    """Passes on the progress alone."""
-
-    def __init__(self, report: Report) -> None:
-        self._report = report
-
-    def progress(self, stage: str, done: int, total: int) -> None:
-        self._report.progress("Fitting their histories", done, total)

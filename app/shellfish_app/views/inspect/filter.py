@@ -15,12 +15,7 @@ from shellfish_app.parts.sources import clear, fill, make_source
 from shellfish_app.state import State
 from shellfish_app.views.inspect.skyplot import SkyPlot
 from shellfish_app.views.shared.base import CardView
-from shellfish_app.views.shared.figures import (
-    Recipe,
-    figure_exports,
-    plane_options,
-    span,
-)
+from shellfish_app.views.shared.figures import Recipe, figure_exports, plane_options, span
 from shellfish_core.analysis.halo.sections import Section
 from shellfish_core.analysis.halo.sky import sky_map
 from shellfish_core.finder.filtering import wedges_at

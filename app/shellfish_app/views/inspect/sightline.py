@@ -16,12 +16,7 @@ from shellfish_app.parts.readout import CONTAINED, SMALL_TEXT, Readout, printed_
 from shellfish_app.parts.symbols import with_minus
 from shellfish_app.state import State
 from shellfish_app.views.shared.base import CardView
-from shellfish_app.views.shared.figures import (
-    Recipe,
-    figure_exports,
-    plane_options,
-    span,
-)
+from shellfish_app.views.shared.figures import Recipe, figure_exports, plane_options, span
 from shellfish_core.analysis.halo.sections import Section
 from shellfish_core.finder.smoothing import Sightline
 

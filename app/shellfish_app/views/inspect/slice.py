@@ -20,11 +20,7 @@ from shellfish_app.state import State
 from shellfish_app.views.inspect.neighbours import Circles, Exports, Nearby
 from shellfish_app.views.shared.base import CardView
 from shellfish_app.views.shared.density_map import PLANES, DensityMap
-from shellfish_app.views.shared.figures import (
-    Recipe,
-    figure_exports,
-    plane_options,
-)
+from shellfish_app.views.shared.figures import Recipe, figure_exports, plane_options
 from shellfish_core.analysis.halo.original_shells import original_outlines
 from shellfish_core.analysis.halo.sections import Section
 from shellfish_core.numerics.arrays import Floats

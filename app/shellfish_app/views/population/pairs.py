@@ -5,13 +5,7 @@ from typing import Any
 
 from shellfish_app.parts import controls as ui
 from shellfish_app.parts import theme
-from shellfish_app.parts.quantities import (
-    COLUMNS,
-    MEDIANS,
-    NAMES,
-    limits,
-    plotted,
-)
+from shellfish_app.parts.quantities import COLUMNS, MEDIANS, NAMES, limits, plotted
 from shellfish_app.parts.symbols import with_minus
 from shellfish_app.views.population.base import Axes, Paint, SampleView
 from shellfish_app.views.population.points import HaloPoints

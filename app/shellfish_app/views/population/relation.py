@@ -7,14 +7,7 @@ import pandas as pd
 
 from shellfish_app.parts import controls as ui
 from shellfish_app.parts import theme
-from shellfish_app.parts.quantities import (
-    COLUMNS,
-    MEDIANS,
-    MODELS,
-    NAMES,
-    plotted,
-    relation_frame,
-)
+from shellfish_app.parts.quantities import COLUMNS, MEDIANS, MODELS, NAMES, plotted, relation_frame
 from shellfish_app.views.population.base import Axes, Band, Paint, SampleView
 from shellfish_app.views.population.points import HaloPoints
 from shellfish_app.views.population.sample import Sample, SampleStore

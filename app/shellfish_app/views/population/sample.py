@@ -9,12 +9,7 @@ import pandas as pd
 import param
 
 from shellfish_app.engine.catalog import describe_gaps
-from shellfish_app.parts.quantities import (
-    COLUMNS,
-    SHAPE_COLUMNS,
-    colour_scale,
-    plotted,
-)
+from shellfish_app.parts.quantities import COLUMNS, SHAPE_COLUMNS, colour_scale, plotted
 from shellfish_app.parts.scales import Scale
 from shellfish_app.state import State
 from shellfish_core.analysis.population.admission import Admission, admit, for_shapes

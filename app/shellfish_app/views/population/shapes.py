@@ -8,13 +8,7 @@ import pandas as pd
 
 from shellfish_app.parts import controls as ui
 from shellfish_app.parts import theme
-from shellfish_app.parts.quantities import (
-    ALIGNMENT_LABELS,
-    COLUMNS,
-    MEDIANS,
-    limits,
-    plotted,
-)
+from shellfish_app.parts.quantities import ALIGNMENT_LABELS, COLUMNS, MEDIANS, limits, plotted
 from shellfish_app.views.population.base import Axes, Band, Paint, SampleView
 from shellfish_app.views.population.points import HaloPoints
 from shellfish_app.views.population.sample import Sample, SampleStore

@@ -7,12 +7,7 @@ import pandas as pd
 
 from shellfish_app.parts import controls as ui
 from shellfish_app.parts import theme
-from shellfish_app.parts.quantities import (
-    STACK_LABELS,
-    STACK_RADII,
-    limits,
-    stack_curves,
-)
+from shellfish_app.parts.quantities import STACK_LABELS, STACK_RADII, limits, stack_curves
 from shellfish_app.parts.theme import MEAN, MEDIAN
 from shellfish_app.views.population.base import Axes, Paint, SampleView
 from shellfish_app.views.population.sample import Sample, SampleStore

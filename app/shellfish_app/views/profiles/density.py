@@ -16,18 +16,10 @@ from shellfish_app.parts.theme import MEAN, MEDIAN
 from shellfish_app.state import State
 from shellfish_app.views.profiles.shell_range import SHELL_LEGEND, ShellRange
 from shellfish_app.views.shared.base import CardView
-from shellfish_app.views.shared.figures import (
-    Recipe,
-    figure_exports,
-    span,
-)
+from shellfish_app.views.shared.figures import Recipe, figure_exports, span
 from shellfish_app.views.shared.profile_plot import LEGEND, NO_MEDIAN, ProfilePlot, is_drawn
 from shellfish_core.analysis.halo.percentiles import profile_table
-from shellfish_core.analysis.halo.profiles import (
-    INNERMOST_EDGE,
-    RadialProfiles,
-    radial_profiles,
-)
+from shellfish_core.analysis.halo.profiles import INNERMOST_EDGE, RadialProfiles, radial_profiles
 from shellfish_core.halo import Halo
 from shellfish_core.numerics.arrays import Floats
 

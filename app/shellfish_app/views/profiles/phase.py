@@ -14,11 +14,7 @@ from shellfish_app.parts.sources import clear, make_source
 from shellfish_app.state import State
 from shellfish_app.views.profiles.shell_range import SHELL_LEGEND, ShellRange
 from shellfish_app.views.shared.base import CardView
-from shellfish_app.views.shared.figures import (
-    Recipe,
-    figure_exports,
-    span,
-)
+from shellfish_app.views.shared.figures import Recipe, figure_exports, span
 from shellfish_core.analysis.halo.phase_space import PhaseDiagram, phase_diagram
 from shellfish_core.cosmology import Cosmology
 from shellfish_core.halo import DEFAULT_REACH, Halo

@@ -18,12 +18,7 @@ from shellfish_app.pictures.images import Cut
 from shellfish_app.state import State
 from shellfish_app.views.shared.base import CardView
 from shellfish_app.views.shared.density_map import PLANES, DensityMap
-from shellfish_app.views.shared.figures import (
-    Recipe,
-    ScriptedValue,
-    figure_exports,
-    literal,
-)
+from shellfish_app.views.shared.figures import Recipe, ScriptedValue, figure_exports, literal
 from shellfish_core.analysis.history.trajectories import (
     PAPER_DELTA,
     Trajectories,

@@ -12,11 +12,7 @@ from shellfish_app.parts.readout import SMALL_TEXT, Readout
 from shellfish_app.parts.theme import MARK
 from shellfish_app.state import State
 from shellfish_app.views.shared.base import CardView
-from shellfish_app.views.shared.figures import (
-    Recipe,
-    figure_exports,
-    span,
-)
+from shellfish_app.views.shared.figures import Recipe, figure_exports, span
 from shellfish_app.views.shared.profile_plot import LEGEND, NO_MEDIAN, ProfilePlot
 from shellfish_core.analysis.halo.profiles import RadialProfiles
 from shellfish_core.workspace.keys import HaloKey
