@@ -15,7 +15,7 @@ PYTEST := -m pytest --numprocesses 2 --dist loadgroup --max-worker-restart 0
 FAST := -m "not slow and not needs_browser"
 CORE := --ignore tests/app --ignore tests/browser --ignore tests/cli --ignore tests/docs
 
-.PHONY: run test quick oldest newest lint docs chromium pins
+.PHONY: run test quick oldest newest lint js-types docs chromium pins
 
 run: $(VENV)/.installed
 	$(BIN)/shellfish serve $(ARGS)
@@ -43,6 +43,13 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/oxlint --deny-warnings app
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
+
+# Needs npm, for TypeScript's checker.
+js-types: $(VENV)/typescript
+	$(VENV)/typescript/node_modules/.bin/tsc --project app
+
+$(VENV)/typescript: | $(BIN)/pip
+	npm install --silent --no-audit --no-fund --prefix $@ typescript@5.9.3
 
 # From scratch, since Sphinx checks the links only of pages that it reads anew.
 docs: $(VENV)/.installed-dev

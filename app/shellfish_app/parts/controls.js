@@ -13,7 +13,7 @@ const ICONS = {
 const NARROW = 450
 const REMARK_MS = 3000
 
-function makeButton({label, icon}, onclick) {
+function makeButton({label, icon = ""}, onclick) {
   const button = make("button", {type: "button", ariaLabel: label, onclick})
   if (icon) {
     button.className = "icon"
@@ -58,11 +58,11 @@ function printText(pen, part, frame) {
   const pieces = document.createTreeWalker(part, NodeFilter.SHOW_TEXT), range = new Range()
   const {right} = part.getBoundingClientRect()
   while (pieces.nextNode()) {
-    const piece = pieces.currentNode, style = getComputedStyle(piece.parentNode)
+    const piece = pieces.currentNode, style = getComputedStyle(piece.parentElement)
     range.selectNode(piece)
     const box = range.getBoundingClientRect()
     Object.assign(pen, {font: `${style.fontStyle} ${style.fontWeight} ${style.fontSize} ${style.fontFamily}`, fillStyle: style.color})
-    pen.fillText(piece.data, box.x - frame.x, box.y - frame.y + box.height / 2, Math.min(box.right, right) - box.x + 1)
+    pen.fillText(piece.textContent, box.x - frame.x, box.y - frame.y + box.height / 2, Math.min(box.right, right) - box.x + 1)
   }
 }
 
@@ -97,6 +97,7 @@ async function savePicture(inside, stem) {
   canvas.toBlob(blob => save(`${stem}.png`, blob))
 }
 
+/** @param {Component} component */
 export function render({model, el}) {
   let setters = {}
   const send = (item, value) => model.send_msg({name: item.name, value})
@@ -161,7 +162,7 @@ export function render({model, el}) {
         place(sheet, beside ? new DOMRect(strip.left - 12, strip.top - 8) : button)
       }
       sheet.addEventListener("click", ({target}) => {
-        if (target.matches("button")) sheet.hidePopover()
+        if (target instanceof HTMLButtonElement) sheet.hidePopover()
       }, true)
       return make("span", {className: "menu"}, opener, sheet)
     },

@@ -13,7 +13,7 @@ const clamp = (value, low, high) => Math.min(Math.max(value, low), high)
 
 async function loadLibrary(src) {
   await new Promise(done => requestAnimationFrame(() => setTimeout(done, 100)))
-  if (window.vtk) return
+  if ("vtk" in window) return
   await new Promise((onload, fail) => document.head.append(
     make("script", {src, onload, onerror: () => fail(new Error("vtk.js did not load."))})))
 }
@@ -52,7 +52,11 @@ class Layer {
 
 class Stage {
   constructor(root, send) {
-    Object.assign(this, {root, send, layers: new Map(), pose: {...HOME}, frames: 0})
+    this.root = root
+    this.send = send
+    this.layers = new Map()
+    this.pose = {...HOME}
+    this.frames = 0
     this.view = vtk.Rendering.OpenGL.vtkRenderWindow.newInstance()
     const canvas = this.view.getCanvas()
     if (!(canvas.getContext("webgl2", CONTEXT) ?? canvas.getContext("webgl", CONTEXT))) {

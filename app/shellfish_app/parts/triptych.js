@@ -4,6 +4,7 @@
 function drawTriptych({planes, images, outlines, reach, inks}, sizes = [160, 160, 160]) {
   return planes.map((plane, i) => {
     const side = Math.round(sizes[i] * Math.max(devicePixelRatio, 1.5)), pixel = side / sizes[i]
+    /** @returns {[number, number]} */
     const place = ([u, v]) => [(reach + u) / reach * side / 2, (reach - v) / reach * side / 2]
     const canvas = make("canvas", {width: side, height: side, role: "img", ariaLabel: `${plane} slice`})
     const pen = canvas.getContext("2d")

@@ -35,6 +35,7 @@ function makeFilters(columns, values, send) {
   return form
 }
 
+/** @param {Component} component */
 export function render({model, el}) {
   const send = (action, value = null) => model.send_msg({action, value})
   const stepper = (step, ariaLabel, keys, path) => make("button", {
@@ -49,7 +50,7 @@ export function render({model, el}) {
   })
   const filters = makeFilters(model.columns, model.page.filters, send)
   const opener = make("button", {title: "List only the halos within limits.", ariaExpanded: false}, "Filter")
-  opener.onclick = () => { opener.ariaExpanded = filters.hidden; filters.hidden = !filters.hidden }
+  opener.onclick = () => { opener.ariaExpanded = String(filters.hidden); filters.hidden = !filters.hidden }
   const heads = model.columns.map(column => make("span", {role: "columnheader", className: column.name}, make("button", {
     innerHTML: column.label, ariaLabel: `Sort by ${column.spoken}`, title: `${column.tip} Click to sort.`,
     onclick: () => send("sort", column.name),
@@ -68,7 +69,7 @@ export function render({model, el}) {
 
   function place() {
     const shift = list.scrollTop - offset(), {start, count} = model.page
-    Array.from(rows.children).forEach((row, i) => { row.style.top = `${(start + i) * ROW + shift}px` })
+    Array.from(rows.children).forEach((/** @type {HTMLElement} */ row, i) => { row.style.top = `${(start + i) * ROW + shift}px` })
     const first = Math.floor(offset() / ROW), last = Math.min(first + Math.ceil(room() / ROW) + 1, count)
     if (first >= start && last <= start + rows.children.length) asked = ""
     else if (asked !== (asked = `${first} ${last}`)) send("scroll", [first, last])

@@ -14,6 +14,7 @@ function makeCommandSheet() {
   return [sheet, code]
 }
 
+/** @param {Component} component */
 export function render({model, el}) {
   // `sent` counts our messages, so that the reply to an early one cannot undo a later change.
   let sent = 0, held = null, typing = null

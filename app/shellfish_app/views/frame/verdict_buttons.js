@@ -1,5 +1,6 @@
 // The three buttons of verdict_buttons.py.
 
+/** @param {Component} component */
 export function render({model, el}) {
   const caption = make("div", {className: "caption quiet"})
   const retry = make("a", {href: "#", onclick: event => { event.preventDefault(); model.send_msg({action: "retry"}) }}, "Try again")

@@ -4,6 +4,7 @@ const ICONS = {Play: "M8 5v14l11-7z", Pause: "M7 5h4v14H7zm6 0h4v14h-4z"}
 // Milliseconds for the whole history, and the least and most for one epoch.
 const WHOLE = 6000, QUICKEST = 150, SLOWEST = 800
 
+/** @param {Component} component */
 export function render({model, el}) {
   let timer = null, held = false
   const go = place => { slider.value = place; model.send_msg({place}) }
@@ -29,7 +30,7 @@ export function render({model, el}) {
   }
   function show() {
     const {place, labels} = model.view
-    slider.max = labels.length - 1
+    slider.max = String(labels.length - 1)
     if (!held) slider.value = place
     label.textContent = slider.ariaValueText = labels[place] ?? ""
   }

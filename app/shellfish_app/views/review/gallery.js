@@ -18,6 +18,7 @@ const VALUE_BOX = "input[type=number], input[type=text]:not([aria-label='Go to I
 const RATE_TIP = "Failed out of good and failed, with the 95% Wilson interval. A repaired shell counts as failed. "
   + "It runs high while only the most suspect halos are judged; the random order gives a fair one."
 
+/** @param {Component} component */
 export function render({model, el}) {
   const pictures = new Map(), unsaved = new Map(), send = message => model.send_msg(message)
   let facts = null, rows = [], history = [], step = 0, asked = null
@@ -200,7 +201,7 @@ export function render({model, el}) {
     }
     shells.forEach((shell, i) => {
       fillTile(grid.children[i], shell, pictures.get(shell.shell), look)
-      grid.children[i].ariaSelected = i === (offer ?? cursor - first)
+      grid.children[i].ariaSelected = String(i === (offer ?? cursor - first))
     })
     Object.assign(grid.dataset, {
       page: page() + 1, drawn: shells.every(({shell}) => pictures.has(shell)),
@@ -265,6 +266,7 @@ export function render({model, el}) {
     for (const shell of pictures.keys()) if (!used.has(shell)) pictures.delete(shell)
     draw()
   }
+  /** @param {DocumentOrShadowRoot} root */
   function deepFocus(root = document) {
     const {activeElement} = root
     return activeElement?.shadowRoot?.activeElement ? deepFocus(activeElement.shadowRoot) : activeElement ?? document.body

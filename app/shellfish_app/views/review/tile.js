@@ -1,7 +1,7 @@
 // One shell of the gallery: three slices, between two lines of text.
 
 function makeTile(onclick, ondblclick) {
-  const part = (className, tag = "span") => make(tag, {className})
+  const part = (className, /** @type {"span" | "b" | "div" | "kbd"} */ tag = "span") => make(tag, {className})
   const parts = {
     key: part("", "kbd"), name: part("name printed", "b"), epoch: part("quiet printed"), kind: part("kind printed"),
     verdict: part("verdict printed"), radius: part("radius quiet printed"), suspicion: part("suspicion printed"),

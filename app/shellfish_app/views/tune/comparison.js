@@ -1,5 +1,6 @@
 // Two triptychs to choose between, or the sentences that stand in their place.
 
+/** @param {Component} component */
 export function render({model, el}) {
   const display = make("div", {className: "display"})
   el.append(display)
@@ -14,7 +15,7 @@ export function render({model, el}) {
     const options = sides.map((side, place) => make("button", {
       className: "side", ariaLabel: `${"AB"[place]} is better`, onclick: choose(place),
       title: side.error ? "These settings found no shell." : "Click if this shell follows the edge better.",
-    }, make("b", {}, "AB"[place]), ...drawTriptych(side, 140)))
+    }, make("b", {}, "AB"[place]), ...drawTriptych(side)))
     display.replaceChildren(...options, make("div", {className: "foot"}, `${caption} · Click the better row`,
       make("button", {onclick: choose(null)}, "No difference")))
   }

@@ -1,5 +1,6 @@
 // The shell on view: one large slice, and two small ones beside it.
 
+/** @param {Component} component */
 export function render({model, el}) {
   const display = make("div", {className: "display"})
   el.append(display)
