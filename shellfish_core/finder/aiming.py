@@ -12,7 +12,7 @@ from shellfish_core.finder.candidates import Candidates
 from shellfish_core.finder.peaks import densest_point, largest_neighbour
 from shellfish_core.finder.planes import Planes
 from shellfish_core.halo import Halo
-from shellfish_core.numerics.arrays import Floats, freeze
+from shellfish_core.numerics.arrays import Bools, Floats, freeze
 from shellfish_core.params import Params
 
 # A neighbour's extent in its own R200m, and the sine of the largest half-angle of rays to omit.
@@ -39,17 +39,24 @@ def about_center(directions: Floats, radii: Floats, origin: Floats) -> tuple[Flo
     return turned, lengths
 
 
+def omitted_rays(planes: Planes, halo: Halo, params: Params) -> Bools:
+    """Mark the rays that point at the largest neighbour, if it is to be omitted."""
+    if params.neighbour == "keep":
+        return np.zeros(planes.directions.shape[:-1], bool)
+    place, ratio = largest_neighbour(halo)
+    place = place - ray_origin(halo, params)
+    distance = np.linalg.norm(place)
+    sine = min(_NEIGHBOUR_EDGE * np.cbrt(ratio) / distance, _WIDEST_CONE)
+    return np.asarray(planes.directions @ place > distance * np.sqrt(1 - sine**2))
+
+
 def without_neighbour(
     candidates: Candidates, planes: Planes, halo: Halo, params: Params
 ) -> Candidates:
     """Drop the candidates of the rays that point at the largest neighbour, if that is asked."""
     if params.neighbour == "keep":
         return candidates
-    place, ratio = largest_neighbour(halo)
-    place = place - ray_origin(halo, params)
-    distance = np.linalg.norm(place)
-    sine = min(_NEIGHBOUR_EDGE * np.cbrt(ratio) / distance, _WIDEST_CONE)
-    hidden = planes.directions @ place > distance * np.sqrt(1 - sine**2)
+    hidden = omitted_rays(planes, halo, params)
     radii, slopes = (np.where(hidden, np.nan, it) for it in (candidates.radii, candidates.slopes))
     freeze(radii, slopes)
     return replace(candidates, radii=radii, slopes=slopes)

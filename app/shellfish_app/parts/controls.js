@@ -99,19 +99,24 @@ async function savePicture(inside, stem) {
 
 /** @param {Component} component */
 export function render({model, el}) {
-  let setters = {}
+  let setters = {}, edits = model.heard
   const send = (item, value) => model.send_msg({name: item.name, value})
   const printed = label => typeset(make("span", {className: "printed"}), label)
   const swatch = item => make("span", {className: "swatch", innerHTML: item.swatch})
 
-  // A value from the server must not overwrite what the user is still typing or dragging.
+  // A value from the server must not overwrite what the user is still typing or dragging, nor a
+  // later edit that the server has yet to hear of.
   function field(item, input, read, ...after) {
-    let editing = false
+    let editing = false, edit = 0
     input.ariaLabel = item.label
     input.addEventListener("input", () => { editing = true })
-    input.addEventListener("change", () => { editing = false; send(item, read()) })
+    input.addEventListener("change", () => {
+      editing = false
+      edit = ++edits
+      model.send_msg({name: item.name, value: read(), edit})
+    })
     setters[item.name] = value => {
-      if (!editing) input.value = value
+      if (!editing && edit <= model.heard && input.value !== String(value)) input.value = value
       for (const output of after) output.textContent = input.value
     }
     return make("label", {className: "field"}, typeset(make("span"), item.label), input, ...after)
@@ -177,6 +182,7 @@ export function render({model, el}) {
   }
   model.on("items", draw)
   model.on("values", fill)
+  model.on("heard", fill)
   const arriving = new Map()
   model.on("msg:custom", ({filename, base64, last, remark, picture}) => {
     if (picture) return savePicture(el, picture)

@@ -100,6 +100,7 @@ class Controls(JSComponent):
 
     items = param.List()
     values = param.Dict()
+    heard = param.Integer(doc="The number of the latest edit of a box that `values` answers.")
 
     _esm = script("parts/controls.js")
     _stylesheets = [Path(__file__).with_name("controls.css").read_text()]  # noqa: RUF012
@@ -141,7 +142,12 @@ class Controls(JSComponent):
         self._send_msg({"remark": text})
 
     def _handle_msg(self, data: Any) -> None:
-        name, value = data["name"], data.get("value")
+        try:
+            self._obey(data["name"], data.get("value"))
+        finally:
+            self.heard = data.get("edit", self.heard)
+
+    def _obey(self, name: str, value: Any) -> None:
         for item in _flatten(self.items):
             if item.get("name") == name:
                 if "value" in item:

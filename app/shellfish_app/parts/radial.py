@@ -5,7 +5,7 @@ from typing import Any
 
 import panel as pn
 from bokeh.core.properties import value
-from bokeh.models import ColumnDataSource, Range1d
+from bokeh.models import BasicTicker, ColumnDataSource, Range1d
 from bokeh.plotting import figure
 
 from shellfish_app.parts import theme
@@ -15,7 +15,7 @@ Ticks = Mapping[float, str]
 
 
 class RadialPair:
-    """Two figures, `density` and `slope`. Their axes are each given as a range and its ticks."""
+    """Two figures, `density` and `slope`. A log axis is given as a range and its ticks."""
 
     def __init__(
         self,
@@ -24,7 +24,7 @@ class RadialPair:
         *,
         radii: tuple[Range1d, Ticks],
         densities: tuple[Range1d, Ticks],
-        slopes: tuple[Range1d, Ticks],
+        slopes: Range1d,
         **options: Any,
     ) -> None:
         options |= {"x_range": radii[0], "x_axis_type": "log"}
@@ -33,12 +33,13 @@ class RadialPair:
             name, "", "ρ / ρ_m", y_range=densities[0], y_axis_type="log", **options
         )
         self.slope = theme.make_figure(
-            f"{name}.slopes", "r / R200m", slope_label, y_range=slopes[0], **options
+            f"{name}.slopes", "r / R200m", slope_label, y_range=slopes, **options
         )
         self.density.xaxis.visible = False
-        for plot, ticks in ((self.density, densities[1]), (self.slope, slopes[1])):
+        theme.set_ticks(self.density.yaxis, densities[1])
+        self.slope.yaxis.ticker = BasicTicker(desired_num_ticks=3, num_minor_ticks=0)
+        for plot in self.plots:
             theme.set_ticks(plot.xaxis, radii[1])
-            theme.set_ticks(plot.yaxis, ticks)
             plot.xgrid.visible = False
             plot.ygrid.update(axis=plot.yaxis[0], ticker=None)
 

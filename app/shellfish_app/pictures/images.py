@@ -92,9 +92,9 @@ def epoch_image(engine: Engine, key: HaloKey, plane: str, cancel: Event) -> Epoc
     return image
 
 
-def color_levels(density: Floats) -> NDArray[np.uint8]:
-    """Spread `DENSITY_RANGE` logarithmically over 1 to 255. Level 0 stands for no data."""
-    low, high = DENSITY_RANGE
+def color_levels(density: Floats, colors: tuple[float, float] = DENSITY_RANGE) -> NDArray[np.uint8]:
+    """Spread a range of densities logarithmically over 1 to 255. Level 0 stands for no data."""
+    low, high = colors
     share = np.log(density.clip(low, high) / low) / np.log(high / low)
     levels: NDArray[np.uint8] = np.nan_to_num(np.rint(1 + 254 * share)).astype(np.uint8)
     return levels

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from shellfish_app.parts import theme
+from shellfish_app.parts import map_units, theme
 from shellfish_app.plots import common
 from shellfish_app.plots.common import Plane
 from shellfish_app.plots.style import Figure, Limits, image, line, panel, points
@@ -51,6 +51,8 @@ def density_slice(
     smoothing: float = 24,
     xlim: Limits | None = None,
     ylim: Limits | None = None,
+    clim: Limits | None = None,
+    units: str = "r200m",
     pinned: Fit | None = None,
     neighbours: ArrayLike | None = None,
     original: ArrayLike | None = None,
@@ -77,6 +79,10 @@ def density_slice(
         About how many particles contribute to each point of the image.
     xlim, ylim : tuple of float, optional
         The limits of the image, in R200m from the centre.
+    clim : tuple of float, optional
+        The densities, over the mean, at the ends of the colour bar. The default is 0.5 and 5000.
+    units : {"r200m", "kpc"}, optional
+        The unit of the axes: R200m, or comoving kpc/h. All other arguments stay in R200m.
     pinned : Fit, optional
         Another fit of the same halo, whose shell is drawn for comparison.
     neighbours : array_like, optional
@@ -92,12 +98,12 @@ def density_slice(
     Returns
     -------
     holoviews.Overlay
-        One panel, whose coordinates are R200m from the centre.
+        One panel, whose coordinates are offsets from the centre, in `units`.
 
     Raises
     ------
     InputError
-        If there is no such plane, layer or ray, or the limits are not in order.
+        If there is no such plane, layer, ray or unit, or the limits are not in order.
 
     Examples
     --------
@@ -125,7 +131,7 @@ def density_slice(
         x, y = np.reshape(original, (-1, 2)).T
         extras.append(line(x, y, theme.ORIGINAL, cased=True))
     shown = [*extras, *(drawn[name] for name in names)]
-    return cut.draw(shown, thickness, smoothing, xlim, ylim, colorbar, title)
+    return cut.draw(shown, thickness, smoothing, xlim, ylim, clim, units, colorbar, title)
 
 
 def trajectories(
@@ -139,6 +145,8 @@ def trajectories(
     smoothing: float = 24,
     xlim: Limits | None = None,
     ylim: Limits | None = None,
+    clim: Limits | None = None,
+    units: str = "r200m",
     shares: bool = True,
     colorbar: bool = True,
     title: str = "",
@@ -168,6 +176,10 @@ def trajectories(
         About how many particles contribute to each point of the image.
     xlim, ylim : tuple of float, optional
         The limits of the image, in R200m from the centre.
+    clim : tuple of float, optional
+        The densities, over the mean, at the ends of the colour bar. The default is 0.5 and 5000.
+    units : {"r200m", "kpc"}, optional
+        The unit of the axes: R200m, or comoving kpc/h. All other arguments stay in R200m.
     shares : bool, optional
         Whether the legend gives each kind's percentage, over the whole shell.
     colorbar : bool, optional
@@ -178,12 +190,12 @@ def trajectories(
     Returns
     -------
     holoviews.Overlay
-        One panel, whose coordinates are R200m from the centre.
+        One panel, whose coordinates are offsets from the centre, in `units`.
 
     Raises
     ------
     InputError
-        If there is no such plane or layer, or `delta` is not positive.
+        If there is no such plane, layer or unit, or `delta` is not positive.
 
     Examples
     --------
@@ -223,7 +235,9 @@ def trajectories(
         x, y = paths[:, near.now].T
         marks.append(points(x, y, ink, ink.label + share, size=4.5, cased=True))
     shown = [*strokes, _ring(1, _R200M), _ring(cut.outline(fit), common.SHELL), *marks]
-    return cut.draw(shown, thickness, smoothing, xlim, ylim, colorbar, title, delta=near.delta)
+    return cut.draw(
+        shown, thickness, smoothing, xlim, ylim, clim, units, colorbar, title, delta=near.delta
+    )
 
 
 @dataclass(frozen=True)
@@ -252,17 +266,23 @@ class _Cut:
         smoothing: float,
         xlim: Limits | None,
         ylim: Limits | None,
+        clim: Limits | None,
+        units: str,
         colorbar: bool,
         title: str,
         **view: Any,
     ) -> Figure:
         xlim = common.limits("xlim", xlim, (_WHOLE.left, _WHOLE.right))
         ylim = common.limits("ylim", ylim, (_WHOLE.bottom, _WHOLE.top))
+        clim = common.limits("clim", clim, theme.DENSITY_RANGE, log=True)
+        scale = map_units.r200m_in(units, self.fit.halo)
         window, slab = slices.Window(*xlim, *ylim), {"thickness": thickness, "smoothing": smoothing}
         density = slices.density_slice(
             self.fit.halo, self.u, self.v, window=window, pixels=_PIXELS,
             thickness=thickness, smoothing=smoothing,
         ).density  # fmt: skip
+        xlim, ylim = ((scale * start, scale * end) for start, end in (xlim, ylim))
+        layers = [layer.clone(scale * layer.array()) for layer in layers]
         picture = image(
             np.linspace(*xlim, density.shape[1] + 1),
             np.linspace(*ylim, density.shape[0] + 1),
@@ -270,13 +290,14 @@ class _Cut:
             np.maximum(density, 1e-6),
             common.DENSITY,
             theme.DENSITY_PALETTE,
-            theme.DENSITY_RANGE,
+            clim,
             log=True,
             colorbar=colorbar,
         )
-        across, up = tuple(self.name if isinstance(self.name, str) else "uv")
+        letters = self.name if isinstance(self.name, str) else "uv"
+        across, up = (map_units.axis_label(it, units) for it in letters)
         return panel(
-            [picture, *layers], f"{across} / R200m", f"{up} / R200m", xlim=xlim, ylim=ylim,
+            [picture, *layers], across, up, xlim=xlim, ylim=ylim,
             aspect=window.width / window.height, equal=True, title=title, legend="below",
             legend_columns=3, about=common.about(self.fit, plane=self.name, **slab, **view),
         )  # fmt: skip

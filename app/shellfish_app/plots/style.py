@@ -42,7 +42,7 @@ _POINTS = 0.5  # Matplotlib points per screen pixel.
 _FRAME_PIXELS = 320
 # More marks than this would make a vector file large and slow, so they are drawn as an image.
 _MOST_VECTOR_MARKS = 8000
-_VARIABLE = re.compile(r"(?<!\S)[a-zρ](?= /|$| ln)|(?<=\$/)h\b|^[RMxyz](?= \[)")
+_VARIABLE = re.compile(r"(?<!\S)[a-zρ](?= /|$| ln)|(?<=\$/)h\b|^[RMa-z](?= \[)")
 _BOKEH_BAR = {"width": 10, "title_standoff": 8}  # HoloViews mutates this, so pass a copy.
 _ROOM = {"vspace": 0.6, "hspace": 0.6}  # For the legends, where HoloViews lays out the page.
 _MARKERS = {"x": "x", "diamond": "D", "square": "s", "triangle": "^"}

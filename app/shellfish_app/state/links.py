@@ -58,7 +58,7 @@ def fit_command(state: State) -> str:
 
 def write_query(state: State) -> str:
     view = {"snapshot": state.key.snapshot, "halo": state.key.id, "tab": state.tab}
-    view |= {"plane": state.plane, "ray": state.ray}
+    view |= {"plane": state.plane} | ({"ray": state.ray} if state.ray_chosen else {})
     view |= changed_params(state) | _write_listing(state.listing)
     for key, used, usual in zip(_USE_KEYS.values(), state.admission, Admission(), strict=True):
         if used != usual:
@@ -117,6 +117,7 @@ def read_query(
             setattr(state, name, text)
         elif counts and re.fullmatch(r"-?[0-9]{1,6}", text):
             setattr(state, name, int(text))
+            state.ray_chosen |= name == "ray"
         else:
             problems.append(f"There is no {name} {text!r}.")
     state.resuming = state.tab == "review" and "halo" in query

@@ -40,6 +40,7 @@ class State(param.Parameterized):
     repairing = param.Boolean(doc="Whether Review shows the repairs for this halo.")
     plane: "param.Parameter[PlaneName]" = param.Parameter(default="xy", doc="The plane asked for.")
     ray = param.Integer(default=32, doc="The chosen ray of that plane, modulo their number.")
+    ray_chosen = param.Boolean(doc="Whether the user or a link chose it.")
     pinned: "param.Parameter[Result | None]" = param.Parameter(
         doc="An earlier fit of this halo, kept for comparison."
     )
@@ -203,7 +204,7 @@ class State(param.Parameterized):
         """Show another plane, another ray, or both, in every view."""
         with param.parameterized.batch_call_watchers(self):
             if ray is not None:
-                self.ray = ray
+                self.param.update(ray=ray, ray_chosen=True)
             if plane is not None and plane != self.plane:
                 self.plane = plane
                 self.request(dragging=self.dragging)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from shellfish_core.errors import InputError
 from shellfish_core.finder import Fit
-from shellfish_core.finder.aiming import without_neighbour
+from shellfish_core.finder.aiming import omitted_rays, without_neighbour
 from shellfish_core.finder.candidates import Candidates, find_candidates
 from shellfish_core.finder.filtering import Filtered, filter_candidates
 from shellfish_core.finder.planes import Planes
@@ -66,6 +66,11 @@ class Section:
     @property
     def kept(self) -> Bools:
         return np.asarray(self.filtered.kept[0])
+
+    @property
+    def omitted(self) -> Bools:
+        """Whether each ray was left out for pointing at the largest neighbour."""
+        return np.asarray(omitted_rays(self.planes, self.fit.halo, self.fit.params)[0])
 
     @property
     def loop(self) -> Floats:

@@ -24,7 +24,8 @@ class Address(JSComponent):
         self._state, self._dark = state, False
         self._visit = 0
         state.listing.param.watch(self._write, ["version", "gallery"])
-        state.param.watch(self._write, ["key", "param_values", "tab", "plane", "ray", "admission"])
+        state.param.watch(self._write, ["key", "param_values", "tab", "plane", "admission"])
+        state.param.watch(self._write, ["ray", "ray_chosen"])
         self._write()
 
     def note_theme(self, dark: bool) -> None:

@@ -21,7 +21,8 @@ from shellfish_app.parts.sources import clear
 from shellfish_app.pictures.images import EpochImage, epoch_image
 from shellfish_app.state.timeline import TAB, Timeline
 from shellfish_app.views.shared.base import CardView
-from shellfish_app.views.shared.density_map import density_layers, square, square_figure
+from shellfish_app.views.shared.density_colors import density_layers
+from shellfish_app.views.shared.density_map import square, square_figure
 from shellfish_app.views.shared.figures import halo_name
 from shellfish_core.analysis.halo.sections import BOX_PLANES
 from shellfish_core.analysis.history.frames import Frame, half_side

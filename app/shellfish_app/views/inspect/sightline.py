@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import panel as pn
+from bokeh.events import Reset
 from bokeh.models import Range1d
 from bokeh.plotting import figure
 
@@ -13,7 +14,6 @@ from shellfish_app.parts import theme
 from shellfish_app.parts.card import Card
 from shellfish_app.parts.radial import RadialPair
 from shellfish_app.parts.readout import CONTAINED, SMALL_TEXT, Readout, printed_words
-from shellfish_app.parts.symbols import with_minus
 from shellfish_app.state import State
 from shellfish_app.views.shared.base import CardView
 from shellfish_app.views.shared.figures import Recipe, figure_exports, plane_options, span
@@ -41,12 +41,11 @@ _LEGEND_STYLE = """
 """
 _RADIUS_TICKS = {r: f"{r:g}" for r in (0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 1, 1.5, 2, 3, 5, 10)}
 _DENSITY_TICKS = {10.0**power: f"{10.0**power:g}" for power in (-4, -2, 0, 2, 4)} | {1e4: "10⁴"}
-_SLOPE_TICKS = {float(n): with_minus(str(n)) for n in (10, 0, -5, -10, -20, -40)}
 _DENSITIES, _SLOPES = (0.03, 3e3), (-12.0, 4.0)
 
 
 class SightlineView(CardView):
-    """The sightline's card. For one halo, its axes only ever widen to fit a curve."""
+    """The sightline's card. From ray to ray of one fit, its axes only ever widen."""
 
     def __init__(self, state: State) -> None:
         super().__init__(state)
@@ -59,11 +58,13 @@ class SightlineView(CardView):
             "Slope",
             radii=(self._radius, _RADIUS_TICKS),
             densities=(self._density, _DENSITY_TICKS),
-            slopes=(self._slope, _SLOPE_TICKS),
+            slopes=self._slope,
             tools="xpan,xwheel_zoom,reset",
             active_scroll="xwheel_zoom",
             min_border=3,
         )
+        for plot in pair.plots:
+            plot.on_event(Reset, self._reset)
         self._band = pair.add_band("sightline.band", _BAND, alpha=0.2)
         self._pinned = pair.add_rules("sightline.pinned", theme.PINNED)
         self._shell = pair.add_rules("sightline.shell", theme.SHELL)
@@ -131,9 +132,15 @@ class SightlineView(CardView):
             keys.append(ui.key(theme.PINNED, "Where the pinned shell crosses this ray.", "Pinned"))
         self._card.legend.set_items(*_LEGEND, *keys)
 
+    def _reset(self) -> None:
+        """Fit both plots to this ray alone."""
+        self._key = None
+        self._draw()
+
     def _frame(self, section: Section, line: Sightline) -> None:
-        key = self._state.result and self._state.result.key
-        fresh, self._key = key != self._key, key
+        key = self._state.result and self._state.result.key, section.fit.params
+        if fresh := key != self._key and not (self._state.dragging and self._limits):
+            self._key = key
         low, high = _DENSITIES if fresh else self._limits[self._density]
         down, up = _SLOPES if fresh else self._limits[self._slope]
         wanted = {
@@ -180,6 +187,8 @@ class SightlineView(CardView):
 def explain(section: Section, ray: int) -> str:
     """Say in a sentence what became of a ray's candidate, and why."""
     radius, loop = section.radii[ray], section.loop[ray]
+    if section.omitted[ray]:
+        return "Omitted: this ray points at the largest neighbour, and neighbour is set to omit."
     if np.isnan(radius):
         return "No candidate: the slope has no dip at a place where the density is at a new low."
     if np.isnan(loop):

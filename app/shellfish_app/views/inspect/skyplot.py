@@ -20,6 +20,12 @@ _SCALES = {"kept": scales.KEPT_FRACTION, "residual": scales.RESIDUAL}
 _HEIGHT = 128
 _OFF_MAP = scales.STEPS + 1
 _LABEL_COLOR = "#7b8496"  # Legible in both themes, since the page does not recolour glyphs.
+_BORDERS = {
+    "min_border_left": 20,
+    "min_border_right": 2,
+    "min_border_top": 17,
+    "min_border_bottom": 31,
+}
 _PLANE = theme.Ink("Plane on view", "#ffffff", width=1)
 
 
@@ -40,8 +46,8 @@ def _project(longitude: ArrayLike, latitude: ArrayLike) -> tuple[Floats, Floats]
 
 def _add_graticule(plot: Any) -> None:
     """Draw the map's grid lines, with latitudes labelled at its rim and longitudes below it."""
-    longitudes, latitudes = np.arange(-180, 181, 90), np.arange(-60, 61, 30)
-    lines = [_project(angle, np.linspace(-90, 90, 37)) for angle in longitudes[1:-1]]
+    longitudes, latitudes = np.array([-90, 0, 90]), np.array([-45, 0, 45])
+    lines = [_project(angle, np.linspace(-90, 90, 37)) for angle in longitudes]
     lines += [_project([-180, 180], angle) for angle in latitudes]
     xs, ys = zip(*lines, strict=True)
     plot.multi_line(list(xs), list(ys), color=theme.CASING, alpha=0.35)
@@ -49,13 +55,15 @@ def _add_graticule(plot: Any) -> None:
     def degrees(angles: Ints) -> list[str]:
         return [with_minus(f"{angle}°") for angle in angles]
 
-    font = {"text_color": _LABEL_COLOR, "text_font_size": "11px", "text_baseline": "middle"}
+    # At the overlay level, text may run into the borders, which have room for it at any size.
+    font = {"text_color": _LABEL_COLOR, "text_font_size": "11px", "level": "overlay"}
+    font |= {"text_baseline": "middle", "text_align": "right"}
     x, y = _project(-180, latitudes)
-    plot.text(x - 0.05 - 0.1 * np.abs(y), 1.12 * y, degrees(latitudes), text_align="right", **font)
+    plot.text(x - 0.15 * np.abs(y), 1.1 * y, degrees(latitudes), x_offset=-3, **font)
     font["text_align"] = "center"
-    plot.text(longitudes / 90, -1, degrees(longitudes), y_offset=12, **font)
-    plot.text([0], -1, ["Longitude from x, on the equator"], y_offset=27, **font)
-    plot.text([0], 1, ["Latitude towards z"], y_offset=-10, **font)
+    plot.text(longitudes / 90, -1, degrees(longitudes), y_offset=10, **font)
+    plot.text([0], -1, ["Longitude from x"], y_offset=23, **font)
+    plot.text([0], 1, ["Latitude towards z"], y_offset=-9, **font)
 
 
 class SkyPlot:
@@ -65,7 +73,7 @@ class SkyPlot:
         self._state = state
         self._mapped: object = None
         self._marked: object = None
-        self.plot = plot = theme.make_figure("sky", "", "", match_aspect=True, min_border=2)
+        self.plot = plot = theme.make_figure("sky", "", "", match_aspect=True, **_BORDERS)
         self._image = make_source("filter.sky", "image")
         self._colors = LinearColorMapper(palette=["#0000"], low=-0.5, high=_OFF_MAP + 0.5)
         plot.image(  # type: ignore[call-arg]
@@ -73,9 +81,8 @@ class SkyPlot:
         )
         turn = np.linspace(0, 2 * np.pi, 91)
         rim = plot.line(2 * np.cos(turn), np.sin(turn), color=scales.NO_DATA, line_width=1.5)
-        # The padding makes room for the labels.
-        plot.x_range = DataRange1d(renderers=[rim], range_padding=0.2)
-        plot.y_range = DataRange1d(renderers=[rim], range_padding=0.2)
+        plot.x_range = DataRange1d(renderers=[rim], range_padding=0.02)
+        plot.y_range = DataRange1d(renderers=[rim], range_padding=0.02)
         plot.outline_line_width = 0
         plot.axis.visible = plot.grid.visible = False
         _add_graticule(plot)

@@ -42,7 +42,7 @@ _NEIGHBOURS_TIP = (
     "whose centres are inside the shell. Point at one for its ID and mass."
 )
 _NEAR_TIP = "The exported particle IDs also list those within this many R200m of the shell."
-_LEGEND = {
+_LAYERS = {
     "shell": (theme.SHELL, "Shell", "Where the fitted surface cuts this plane."),
     "circle": (theme.EQUAL_VOLUME, "Equal volume", "The sphere with the shell's volume: R_sp."),
     "r200m": (theme.R200M, "R200m", "The sphere that encloses 200 times the mean density."),
@@ -50,11 +50,17 @@ _LEGEND = {
     "rejected": (theme.REJECTED, "Rejected", "Steepest falls that lie too far from the loop."),
     "loop": (theme.LOOP, "Loop", "The filter's stiff curve through most of the candidates."),
     "ray": (theme.RAY, "Ray", "The ray whose profile the sightline shows."),
+    "neighbours": (theme.NEIGHBOUR, "Other halos", _NEIGHBOURS_TIP),
+    "original": (theme.ORIGINAL, "Original", _ORIGINAL_TIP),
 }
+_FIRST_LAYERS = ("shell", "original")
+# The finder's work in the plane, which appears when a ray is first chosen.
+_FINDER_LAYERS = ("kept", "rejected", "loop", "ray")
+_INVITATION = "Click the map to see how the shell was found."
 
 
 class SliceView(CardView):
-    """A density map with the shell, loop and candidates on top. A click chooses a ray."""
+    """A density map under the shell. A click chooses a ray, and adds the loop and candidates."""
 
     def __init__(self, state: State) -> None:
         super().__init__(state)
@@ -65,16 +71,22 @@ class SliceView(CardView):
         self._note = Note()
         self._layers = self._make_layers()
         self._map.lift(*self._layers.values())
-        self._toggles = _toggles(has_original=state.engine.original_shells is not None)
+        has_original = state.engine.original_shells is not None
+        self._offered = [name for name in _LAYERS if has_original or name != "original"]
+        self._revealed = False
         self._card = self._make_card()
         self._listen()
+        state.follow("inspect", self._reveal, "ray", "ray_chosen")
         state.follow("inspect", self._update, "result", "ray", "pinned", "overdue")
-        state.follow("inspect", self._show_plane, "plane")
+        state.follow("inspect", self._show_plane, "plane", "result")
 
     def _make_card(self) -> Card:
         number = ui.number(
             "number", "Finder's plane", "Show this one of the fit's planes.", 0, (-1, 9999, 1)
         )
+        toggles = [
+            ui.toggle(name, *_LAYERS[name][1:], name in _FIRST_LAYERS) for name in self._offered
+        ]
         exports = Exports(self._state)
         return Card(
             "slice",
@@ -84,16 +96,17 @@ class SliceView(CardView):
             self._map,
             controls=[
                 ui.choice("plane", "Plane", _PLANE_TIP, PLANES),
+                ui.menu("Overlays", "Choose what is drawn over the map.", *toggles),
                 ui.menu(
                     "Slice settings",
-                    "The slab's thickness and smoothing, and which finder's plane to show.",
-                    *self._map.sliders(),
+                    "The axes, the slab, the colours, and which finder's plane to show.",
+                    *self._map.settings(),
                     number,
                     ui.number("near", "Near the shell", _NEAR_TIP, 0.1, (0.01, 2, 0.01)),
                     icon="settings",
                 ),
             ],
-            legend=self._toggles,
+            legend=[_key("shell")],
             subject=self._subject,
             exports=figure_exports(self._recipe)
             | {
@@ -113,9 +126,8 @@ class SliceView(CardView):
         )
         header.on("number", self._choose_number)
         header.on("thickness", lambda _: self._draw_neighbours())
-        self._card.legend.on("neighbours", self._circles.show)
-        for name in (*_LEGEND, "original"):
-            self._card.legend.on(name, partial(self._toggle, name))
+        for name in self._offered:
+            header.on(name, lambda _: self._show_layers())
         self._map.plot.on_event(Tap, self._choose_ray)
 
     def _make_layers(self) -> dict[str, theme.Curve]:
@@ -138,10 +150,32 @@ class SliceView(CardView):
             "chosen": theme.Marks(plot, "slice.chosen", theme.RAY, 10, hollow=True),
         }
 
-    def _toggle(self, name: str, shown: bool) -> None:
-        self._layers[name].show(shown)
-        if name == "ray":
-            self._layers["chosen"].show(shown)
+    def _shown(self) -> list[str]:
+        return [name for name in self._offered if self._card.header[name]]
+
+    def _reveal(self) -> None:
+        """Show a chosen ray. Only the first brings the other layers, so that they can be hidden."""
+        if self._state.ray_chosen:
+            for name in ("ray",) if self._revealed else _FINDER_LAYERS:
+                self._card.header[name] = True
+            self._revealed = True
+        self._show_layers()
+
+    def _show_layers(self) -> None:
+        """Show the layers that are switched on, with a legend and a note for those alone."""
+        shown = self._shown()
+        for name, layer in self._layers.items():
+            layer.show(name == "pinned" or ("ray" if name == "chosen" else name) in shown)
+        self._circles.show("neighbours" in shown)
+        keys = [_key(name) for name in shown]
+        if self._state.pinned_fit:
+            keys.append(ui.key(theme.PINNED, "The shell that was pinned.", "Pinned"))
+        self._card.legend.set_items(*keys)
+        if self._section is None:
+            self._note.say("")
+        else:
+            at_work = any(name in shown for name in _FINDER_LAYERS)
+            self._note.say(_describe_plane(self._section) if at_work else _INVITATION)
 
     def _choose_number(self, number: int) -> None:
         number %= max(int(self._state.param_values["n_planes"]), 1)
@@ -157,7 +191,8 @@ class SliceView(CardView):
         plane, header = self._state.plane, self._card.header
         header["plane"] = plane if isinstance(plane, str) else "finder"
         if isinstance(plane, int):
-            header["number"] = plane
+            fit = self._state.fit
+            header["number"] = plane % fit.params.n_planes if fit else plane
 
     def _update(self) -> None:
         result = self._state.result
@@ -189,11 +224,7 @@ class SliceView(CardView):
             radii, angles = shapes.get(name, (0, np.empty(0)))
             layer.draw(radii * np.cos(angles), radii * np.sin(angles))
         self._draw_neighbours()
-        self._note.say(_describe_plane(section) if section else "")
-        pinned_keys = (
-            [ui.key(theme.PINNED, "The shell that was pinned.", "Pinned")] if pinned else []
-        )
-        self._card.legend.set_items(*self._toggles, *pinned_keys)
+        self._show_layers()
         self._fade()
         if result:
             self.on_drawn()
@@ -207,14 +238,14 @@ class SliceView(CardView):
             layer.fade(self._state.overdue and name not in ("r200m", "pinned", "original"))
 
     def _recipe(self) -> Recipe | None:
-        legend, options = self._card.legend, plane_options(self._state) | self._map.options()
-        if legend["neighbours"]:
+        shown, options = self._shown(), plane_options(self._state) | self._map.options()
+        if "neighbours" in shown:
             options["neighbours"] = self._circles.rows() or None
-        if legend.values.get("original"):
+        if "original" in shown:
             outline = self._layers["original"].source.data
             rows = np.column_stack([outline["x"], outline["y"]]).astype(float).round(5)
             options["original"] = rows.tolist() or None
-        layers = [name for name in _LEGEND if legend[name]]
+        layers = [name for name in shown if name not in ("neighbours", "original")]
         return self._fit_recipe("density_slice", layers=layers, **options)
 
     def _table(self) -> pd.DataFrame | None:
@@ -223,24 +254,21 @@ class SliceView(CardView):
         return self._section.ray_table()[names] if self._section else None
 
 
-def _toggles(has_original: bool) -> list[ui.Item]:
-    toggles = [ui.toggle(name, label, tip, ink=ink) for name, (ink, label, tip) in _LEGEND.items()]
-    toggles.append(ui.toggle("neighbours", "Halos", _NEIGHBOURS_TIP, ink=theme.NEIGHBOUR))
-    if has_original:
-        toggles.append(ui.toggle("original", "Original", _ORIGINAL_TIP, ink=theme.ORIGINAL))
-    return toggles
+def _key(name: str) -> ui.Item:
+    ink, label, tip = _LAYERS[name]
+    return ui.key(ink, tip, label)
 
 
 def _describe_plane(section: Section) -> str:
     count = section.fit.params.n_planes
     if section.fit.origin.any():
-        return "These points are for display: the shell's own rays start at the density's peak."
+        return "The shell's own rays start at the density's peak."
     if abs(miss := section.loop_miss) > _STRAY_LOOP:
         side = "inside" if miss < 0 else "outside"
-        return f"This plane's loop strays {side} the shell, which is fitted to {count} planes."
+        return f"This loop strays {side} the shell of {count} planes."
     if isinstance(section.name, int):
-        return f"This is one of the {count} planes whose kept points the shell is fitted to."
-    return f"These points are for display: the shell is fitted to {count} other planes."
+        return f"The shell fits the kept points of {count} such planes."
+    return f"The shell fits such kept points in {count} other planes."
 
 
 def _shapes(section: Section, ray: int) -> dict[str, tuple[Floats | float, Floats]]:

@@ -84,9 +84,9 @@ class TrajectoriesView(CardView):
                 ui.choice("plane", "Plane", "The plane shown in every view.", PLANES),
                 ui.menu(
                     "Trajectory settings",
-                    "Which particles are drawn, and the map's smoothing.",
+                    "Which particles are drawn, and how the map is drawn.",
                     *_delta_settings(),
-                    *self._map.sliders(),
+                    *self._map.settings(),
                     icon="settings",
                 ),
             ],

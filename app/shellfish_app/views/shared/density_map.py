@@ -11,14 +11,12 @@ import numpy as np
 import pandas as pd
 import panel as pn
 from bokeh.events import RangesUpdate
-from bokeh.models import ColumnDataSource, LinearColorMapper, Range1d, WheelZoomTool
-from bokeh.models.annotations.legends import ColorBar
-from bokeh.palettes import interp_palette
+from bokeh.models import AdaptiveTicker, CustomJSTickFormatter, Range1d, WheelZoomTool
 from bokeh.plotting import figure
 
 from shellfish_app.compat.plotting import clip_overlays
 from shellfish_app.parts import controls as ui
-from shellfish_app.parts import theme
+from shellfish_app.parts import map_units, theme
 from shellfish_app.parts.readout import Readout
 from shellfish_app.pictures.images import (
     SMOOTHING,
@@ -27,9 +25,16 @@ from shellfish_app.pictures.images import (
     Cut,
     ImageSpec,
     SliceImage,
+    color_levels,
     slice_image,
 )
 from shellfish_app.state import State
+from shellfish_app.views.shared.density_colors import (
+    ColorRange,
+    density_layers,
+    label_color_bar,
+    range_of_view,
+)
 from shellfish_core.analysis.halo.sections import BOX_PLANES, PRINCIPAL_PLANES
 from shellfish_core.analysis.halo.slices import Window
 
@@ -39,7 +44,8 @@ PLANES = (
     | {"finder": "Finder's plane"}
 )
 _SETTLE = 0.15  # seconds without zoom or pan, after which the map is redrawn
-_PALETTE = interp_palette(theme.DENSITY_PALETTE, 255)
+_DENSITY_LIMITS = (0.01, 1e9, 0.01)
+_TICK_TEXT = 'return String(Number((tick * scale).toPrecision(6))).replace("-", "\N{MINUS SIGN}")'
 # Fixed borders let CSS alone keep the frame square. The bottom one holds the colour bar too.
 _LEFT, _RIGHT, _TOP, _BOTTOM = 44, 8, 6, 92
 _SIDE = f"min(100cqw - {_LEFT + _RIGHT}px, 100cqh - {_TOP + _BOTTOM}px)"
@@ -60,7 +66,7 @@ class DensityMap(pn.viewable.Viewer):
     """The map. A view draws on `plot`, in R200m, in the callback that it passes to `display`.
 
     The image of the whole plane stays beneath the sharper one of a zoomed window, so that panning
-    shows no gap.
+    shows no gap. The choice of units changes only the axes' ticks and labels.
     """
 
     def __init__(self, state: State, name: str) -> None:
@@ -69,6 +75,9 @@ class DensityMap(pn.viewable.Viewer):
         self._wanted = self._shown = ImageSpec()
         self._draw: Callable[[], None] = lambda: None
         self._images: list[SliceImage | None] = [None, None]
+        self._colors: ColorRange = theme.DENSITY_RANGE
+        self._axes_shown: tuple[str, str, float] | None = None
+        self._controls: ui.Controls
         self._alert = Readout(stylesheets=[_ALERT_STYLE], margin=0)
         limits: dict[str, Any] = {"min_interval": 0.05, "max_interval": 8}
         self.plot = square_figure(
@@ -110,24 +119,43 @@ class DensityMap(pn.viewable.Viewer):
                 renderer.level = "overlay"
 
     @staticmethod
-    def sliders() -> list[ui.Item]:
-        """Make the sliders that `listen` expects."""
+    def settings() -> list[ui.Item]:
+        """Make the controls that `listen` expects."""
         deep = "The map averages the density across a slab this many R200m thick."
         smooth = "About how many particles blend at each point. It changes only the picture."
+        follow = "In a close view, spread the colours over the densities that it holds."
+        end = "The density, over the mean, at the {} end of the colour bar."
+        low, high = theme.DENSITY_RANGE
         return [
+            ui.choice("units", "Axes", "The unit of length on the axes.", map_units.UNITS),
             ui.number("thickness", "Thickness", deep, THICKNESS, (0.05, 2, 0.05), slider=True),
             ui.number("smoothing", "Smoothing", smooth, SMOOTHING, (2, 128, 2), slider=True),
+            ui.toggle("follow", "Colours follow the zoom", follow),
+            ui.number("low", "Lowest density", end.format("dark"), low, _DENSITY_LIMITS),
+            ui.number("high", "Highest density", end.format("bright"), high, _DENSITY_LIMITS),
         ]
 
     def listen(self, controls: ui.Controls) -> None:
+        """Obey the strip that holds `settings`. Call this before `display`."""
+        self._controls = controls
         controls.on("thickness", lambda value: self._want(thickness=value))
         controls.on("smoothing", lambda value: self._want(smoothing=value))
+        controls.on("units", lambda _: self._label_axes())
+        controls.on("follow", lambda _: self._paint(self._images))
+        for name in ("low", "high"):
+            controls.on(name, self._set_colors)
 
     def options(self) -> dict[str, Any]:
         """Describe the map on view, as the figures of `plots` take it."""
         shown, window = self._shown, self._shown.window
-        ends = {"xlim": (window.left, window.right), "ylim": (window.bottom, window.top)}
-        return {"thickness": shown.thickness, "smoothing": shown.smoothing} | ends
+        return {
+            "thickness": shown.thickness,
+            "smoothing": shown.smoothing,
+            "xlim": (window.left, window.right),
+            "ylim": (window.bottom, window.top),
+            "clim": self._colors,
+            "units": self._controls["units"],
+        }
 
     def table(self) -> pd.DataFrame | None:
         """List the density in the window on view, at every second pixel."""
@@ -171,14 +199,48 @@ class DensityMap(pn.viewable.Viewer):
     def _present(
         self, picture: ImageSpec, images: list[SliceImage | None], error: str = ""
     ) -> None:
-        for source, old, new in zip(self._sources, self._images, images, strict=True):
-            if new is not old:
-                source.data = _columns(new)
-        self._shown, self._images = picture, images
+        self._shown = picture
+        self._paint(images)
+        self._label_axes()
         self._alert.html = f'<p role="alert">{escape(error)}</p>' if error else ""
-        if picture.cut:
-            labels = [f"{letter} / R200m" for letter in picture.cut.axis_names]
-            self.plot.xaxis.axis_label, self.plot.yaxis.axis_label = labels
+
+    def _set_colors(self, _: object) -> None:
+        controls = self._controls
+        if controls["low"] < controls["high"]:
+            controls["follow"] = False
+        else:
+            controls["low"], controls["high"] = self._colors
+            controls.remark("The lowest density must be below the highest.")
+        self._paint(self._images)
+
+    def _paint(self, images: list[SliceImage | None]) -> None:
+        """Send the images that are new, or all of them if their colours have changed."""
+        controls, detail = self._controls, images[1]
+        if controls["follow"]:
+            ends = range_of_view(detail.slice) if detail else theme.DENSITY_RANGE
+            controls["low"], controls["high"] = ends
+        colors = controls["low"], controls["high"]
+        for source, old, new in zip(self._sources, self._images, images, strict=True):
+            if new is not old or colors != self._colors:
+                source.data = _columns(new, colors)
+        if colors != self._colors:
+            label_color_bar(self.plot, colors)
+        self._images, self._colors = images, colors
+
+    def _label_axes(self) -> None:
+        if (cut := self._shown.cut) is None:
+            return
+        units = self._controls["units"]
+        scale = map_units.r200m_in(units, cut.halo)
+        if self._axes_shown == (cut.axis_names, units, scale):
+            return
+        self._axes_shown = cut.axis_names, units, scale
+        # These steps, in R200m, are 1, 2 and 5 times a power of ten in the chosen unit.
+        steps = sorted(10 ** (np.log10(np.array([1, 2, 5]) / scale) % 1))
+        for axis, letter in zip((self.plot.xaxis, self.plot.yaxis), cut.axis_names, strict=True):
+            axis.axis_label = map_units.axis_label(letter, units)
+            axis.ticker = AdaptiveTicker(mantissas=steps, desired_num_ticks=5, num_minor_ticks=0)
+            axis.formatter = CustomJSTickFormatter(args={"scale": scale}, code=_TICK_TEXT)
 
 
 def square_figure(name: str, **options: Any) -> figure:
@@ -189,16 +251,6 @@ def square_figure(name: str, **options: Any) -> figure:
     plot.grid.visible = False
     plot.yaxis.major_label_orientation = "vertical"
     return plot
-
-
-def density_layers(plot: figure, *names: str) -> list[ColumnDataSource]:
-    """Add an empty image of `color_levels` for each name, and their colour bar."""
-    colors = LinearColorMapper(palette=("#00000000", *_PALETTE), low=-0.5, high=255.5)
-    sources = [ColumnDataSource(_columns(None), name=name, syncable=False) for name in names]
-    for source in sources:
-        plot.image(source=source, color_mapper=colors)  # type: ignore[call-arg]
-    plot.add_layout(_color_bar(), "below")
-    return sources
 
 
 def square(plot: figure, *over: Any) -> pn.Column:
@@ -212,26 +264,11 @@ def square(plot: figure, *over: Any) -> pn.Column:
     )
 
 
-def _columns(image: SliceImage | None) -> dict[str, Any]:
+def _columns(image: SliceImage | None, colors: ColorRange) -> dict[str, Any]:
     if image is None:
         return {name: [] for name in ("image", "x", "y", "dw", "dh")}
     window = image.slice.window
     place = {"x": window.left, "y": window.bottom, "dw": window.width, "dh": window.height}
-    return {"image": [image.levels]} | {name: [value] for name, value in place.items()}
-
-
-def _color_bar() -> ColorBar:
-    low, high = np.log10(theme.DENSITY_RANGE)
-    bar = ColorBar(
-        color_mapper=LinearColorMapper(palette=_PALETTE, low=low, high=high),
-        title="Density / mean density",
-        title_standoff=2,
-        label_standoff=3,
-        height=8,
-        padding=0,
-        margin=0,
-    )
-    theme.set_ticks(
-        bar, {power: str(10**power) for power in range(int(np.ceil(low)), int(high) + 1)}
-    )
-    return bar
+    standard = colors == theme.DENSITY_RANGE
+    levels = image.levels if standard else color_levels(image.slice.density, colors)
+    return {"image": [levels]} | {name: [value] for name, value in place.items()}

@@ -13,7 +13,6 @@ from bokeh.models import Range1d
 from shellfish_app.parts import controls as ui
 from shellfish_app.parts import theme
 from shellfish_app.parts.radial import RadialPair
-from shellfish_app.parts.symbols import with_minus
 from shellfish_app.parts.theme import MARK, MEAN, MEDIAN
 from shellfish_core.analysis.halo.profiles import RadialProfiles
 
@@ -27,7 +26,6 @@ LEGEND = [
 ]
 _RADIUS_TICKS = {r: f"{r:g}" for r in (0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 5)}
 _DENSITY_TICKS = {10.0**power: f"{10.0**power:g}" for power in range(-1, 4)}
-_SLOPE_TICKS = {float(n): with_minus(str(n)) for n in range(-20, 9, 4)}
 
 
 def is_drawn(profiles: RadialProfiles, part: str) -> bool:
@@ -50,7 +48,7 @@ class ProfilePlot(pn.viewable.Viewer):
             "d ln ρ / d ln r",
             radii=(Range1d(start=0.3, end=3.2), _RADIUS_TICKS),
             densities=(Range1d(start=0.06, end=3e3), _DENSITY_TICKS),
-            slopes=(self._slopes, _SLOPE_TICKS),
+            slopes=self._slopes,
             min_border=5,
         )
         self.density, self.slope = pair.plots
