@@ -37,6 +37,12 @@ COARSE_STEP = 8e-3  # Mpc/h: the source's own rounding
 GADGET, GADGET_SHIFT = "z0_gadget4", 2000
 GADGET_HALOS = (0, 5)
 GADGET_STEP = 1e-3  # R200m
+# For each snapshot, its other epochs and the halos to follow there; all of them if none is named.
+HISTORIES = {
+    COARSE: ("coarse-box", ()),
+    GADGET: ("gadget4-box/gadget4-hdf5", ()),
+    "z0.0": ("halos/snapshot_z0.5.hdf5", (6, 11)),
+}
 
 
 def with_spectrum(halo: Halo) -> Halo:
@@ -143,14 +149,15 @@ def pack_gadget(source: Path, store: CutoutFolder, scratch: Workspace) -> None:
 
 
 def pack_histories(source: Path, store: CutoutFolder, scratch: Workspace) -> None:
-    """Follow the small halos and those of GADGET-4 as --history does, and keep positions."""
+    """Follow halos as --history does, and keep the positions at their other epochs."""
     shutil.rmtree(store.epochs.root, ignore_errors=True)
     adopt(scratch, store)
     shipped = []
-    for root, folder in {COARSE: "coarse-box", GADGET: "gadget4-box/gadget4-hdf5"}.items():
-        roots = [key for key in store.keys() if key.snapshot == root]  # noqa: SIM118, not a dict
+    for root, (epochs, ids) in HISTORIES.items():
+        stored = store.keys()
+        roots = [key for key in stored if key.snapshot == root and (not ids or key.id in ids)]
         follow_halos(
-            scratch, history=open_epochs("--history", [source / folder], scratch), roots=roots
+            scratch, history=open_epochs("--history", [source / epochs], scratch), roots=roots
         )
         for own in roots:
             cosmology = scratch.box(own.snapshot).cosmology
@@ -159,7 +166,8 @@ def pack_histories(source: Path, store: CutoutFolder, scratch: Workspace) -> Non
                 shipped.append((root, link._replace(key=key)))
                 if key != own:
                     halo = replace(scratch.load(link.key), velocities=None, particle_ids=None)
-                    step = COARSE_STEP / halo.r200m if root == COARSE else GADGET_STEP
+                    rounding = COARSE_STEP if root == COARSE else POSITION_STEP
+                    step = GADGET_STEP if root == GADGET else rounding / halo.r200m
                     store.epochs.save(key, replace(halo, cosmology=cosmology), step)
     store.save_links(shipped)
 

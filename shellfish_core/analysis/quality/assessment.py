@@ -44,7 +44,7 @@ FLAG_LABELS = {
     "halves_disagree": "Halves disagree",
     "dense_outside": "Dense outside",
     "overshoots": "Overshoots",
-    "core_rim": "Core's rim passed over",
+    "core_rim": "Inner edge ignored",
     "biased_shape": "Shape unreliable",
     "untested_size": "Too few particles to trust",
 }

@@ -71,7 +71,7 @@ export function render({model, el}) {
     share: button("Use for all", "Make these the common settings, and refit every halo in the background.", "share"),
     discard: button("Discard", "End the trial, and show the saved shell.", "discard"),
     drop: button("Drop own settings", "Give this halo the common settings again.", "drop"),
-    carry: button("Carry", "Try these settings on each halo that you open next.", "carry"),
+    carry: button("Try on next halos", "Keep these trial settings for each halo that you open next.", "carry"),
   }
   const deciding = make("div", {className: "deciding"}, ...Object.values(choices))
   const [sheet, code] = makeCommandSheet()

@@ -32,7 +32,8 @@ _LOWEST_AND_STEP = {
 
 
 def _describe(spec: Field[Any]) -> dict[str, Any]:
-    tip = f"{flag(spec.name)}: {spec.metadata['help']} The paper has {spec.default}."
+    paper = "random" if spec.name == "plane_layout" else spec.default
+    tip = f"{flag(spec.name)}: {spec.metadata['help']} The paper has {paper}."
     about = {"name": spec.name, "tip": tip}
     if "choices" in spec.metadata:
         return about | {"choices": list(spec.metadata["choices"])}

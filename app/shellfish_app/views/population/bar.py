@@ -30,8 +30,8 @@ _ALSO = {
     "shapes": ("Unreliable shapes", "The shapes of halos so small that noise distorts them."),
 }
 _MENU = ui.menu(
-    "Also use",
-    "Count some of the hollow marks too.",
+    "Include halos",
+    "Choose which doubtful halos, drawn as hollow marks, count in the statistics.",
     *(ui.toggle(name, label, tip, value=False) for name, (label, tip) in _ALSO.items()),
 )
 _COLOUR = ui.choice("colour", "Colour", "The column that colours the halos.", NAMES)

@@ -14,12 +14,12 @@ from shellfish_core.analysis.population.refit import FEWEST_HALOS, Refit, refit_
 from shellfish_core.analysis.population.relations import MASS, RADIUS
 
 _MODELS = {
-    RADIUS: ("R_sp / R200m = (R₀ Ωm + R₁) exp(η Γ) + A", "η = η₀ Ωm² + η₁ Ωm + η₂ + ξ ν"),
-    MASS: ("M_sp / M200m = (M₀ Ωm + M₁) (Γ / 3)^α", "α = α₀ Ωm + α₁"),
+    RADIUS: ("R_sp / R200m = (R₀ Ωm + R₁) exp(α Γ) + A", "α = η₀ Ωm² + η₁ Ωm + η₂ + ξ ν"),
+    MASS: ("M_sp / M200m = (M₀ Ωm + M₁) (Γ / 3)^p", "p = α₀ Ωm + α₁"),
 }
 _FORMULAE = {name: ", where ".join(lines) for name, lines in _MODELS.items()}
 _SYMBOLS = {"eta": "η", "alpha": "α", "xi": "ξ", "sigma": "σ"}
-_OTHER_ETA = "This η is the paper's name for a slope in Γ. It is not the slider's η."
+_OTHER_ETA = "The paper calls the slope α, and its coefficients η. They are not the slider's η."
 _TIP = (
     "Fits the paper's log-normal models to the halos used, with emcee. "
     f"{_FORMULAE[RADIUS]}. {_FORMULAE[MASS]}. σ is the scatter. {_OTHER_ETA}"
@@ -133,7 +133,7 @@ def _paragraph(text: str) -> str:
 
 
 def _formula(lines: tuple[str, str]) -> str:
-    typeset = (symbols.html(line).replace("^α", "<sup>α</sup>") for line in lines)
+    typeset = (symbols.html(line).replace("^p", "<sup>p</sup>") for line in lines)
     return "<p>" + "".join(f'<span class="printed">{line}</span>' for line in typeset) + "</p>"
 
 

@@ -45,8 +45,8 @@ class Sample:
 
     @property
     def hint(self) -> str:
-        """A pointer to "Also use", for cards with too few halos, if some are left out."""
-        return "" if self.used[self.chosen].all() else " See “Also use”."
+        """A pointer to "Include halos", for cards with too few halos, if some are left out."""
+        return "" if self.used[self.chosen].all() else " See “Include halos”."
 
     def for_columns(self, *names: str) -> "Sample":
         """Leave out the unreliable shapes too, if any of these columns is of the shape."""

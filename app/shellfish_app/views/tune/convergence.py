@@ -56,7 +56,7 @@ class ParticlesView(StudyView):
             ui.key(EIGHTH, "The change from the fit to all the particles."),
             ui.key(MEAN_CHANGE, "The mean change: the bias of having eight times fewer particles."),
         ]
-        self._frame("particles", "One in eight", _PARTICLES_TIP, plot, legend=legend)
+        self._frame("particles", "Fewer particles", _PARTICLES_TIP, plot, legend=legend)
         state.follow("tune", self._refresh, "key", "param_values", "tab")
 
     def _figure(self) -> tuple[str, dict[str, Any]]:
