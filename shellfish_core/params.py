@@ -237,7 +237,7 @@ def checked_params(params: object) -> Params:
     if not isinstance(params, Params):
         raise InputError(
             f"params must be a Params, not {reprlib.repr(params)}. "
-            "Give single parameters by keyword, as in eta=10."
+            "Give single parameters by keyword, as in eta=10, and fit_all's halos as ids=[3, 7]."
         )
     return params
 

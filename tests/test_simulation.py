@@ -191,6 +191,8 @@ def test_a_dataframe_serves_as_the_catalog(box, tmp_path):
     halos = pd.read_csv(tmp_path / "data" / "halos.csv", float_precision="round_trip")
     found = box(catalog=halos.set_index("id").iloc[1:], workspace=None).fit_all(QUICK)
     assert found[["id", "r_sp"]].to_numpy().tolist() == [[1, expected.r_sp[1]]]
+    unnamed = box(catalog=halos.drop(columns="id").iloc[1:], workspace=tmp_path / "other")
+    assert unnamed.halos.id.tolist() == [1]
 
 
 def test_a_table_of_fits_has_their_halos_ids(box):

@@ -1,6 +1,7 @@
 """Checking the keywords of `load`."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import fields
 from hashlib import sha256
 from os import PathLike
@@ -13,6 +14,7 @@ import pandas as pd
 from shellfish_core.errors import InputError
 from shellfish_core.interface.options import as_keywords, as_path
 from shellfish_core.io.catalogs import CatalogOptions
+from shellfish_core.io.parsing.names import match_roles
 from shellfish_core.io.snapshots import SnapshotOptions
 from shellfish_core.io.tables import write_text
 from shellfish_core.params import Params, check_names
@@ -32,14 +34,14 @@ _KEYWORDS = {
 _OTHER_NAMES = {"h": "hubble", "z": "redshift", "snapshot": "source", "halos": "catalog"}
 
 
-def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
+def checked_options(options: Mapping[str, Any], workspace: Path | None) -> dict[str, Any]:
     """Give those that are set, without their units, and with a file for a DataFrame."""
     options = {name: value for name, value in options.items() if value is not None}
     for name in options.keys() & _OTHER_NAMES:
         raise InputError(f"There is no option {name}. Did you mean {_OTHER_NAMES[name]}?")
     check_names(options, _KEYWORDS, "option")
     if isinstance(table := options.get("catalog"), pd.DataFrame):
-        options["catalog"] = _catalog_file(table)
+        options["catalog"] = _catalog_file(table, workspace or default_folder().parent)
     return plain_options(options)
 
 
@@ -52,14 +54,19 @@ def options_help() -> str:
     return "\n".join(["Other Parameters", "-" * 16, *entries])
 
 
-def _catalog_file(table: pd.DataFrame) -> Path:
+def _catalog_file(table: pd.DataFrame, folder: Path) -> Path:
     """Save a table under the hash of its content, so that a later run finds the same workspace."""
     table = table.astype(dict.fromkeys(table.select_dtypes("float32"), float))
+    names = [str(name) for name in (*table.index.names, *table) if name is not None]
+    if "id" not in match_roles(names, {}) and table.index.dtype.kind in "iu":
+        # Numbering the rows anew would give a filtered table the IDs of other halos.
+        table = table.assign(id=table.index)
     named = any(name is not None and name not in table for name in table.index.names)
     text = table.to_csv(index=named, lineterminator="\n")
     name = f"dataframe-{sha256(text.encode()).hexdigest()[:12]}.csv"
-    if not (path := default_folder().with_name("catalogs") / name).exists():
-        path.parent.mkdir(parents=True, exist_ok=True)
+    if not (path := folder / "catalogs" / name).exists():
+        with suppress(OSError):  # Writing the file reports the cause.
+            path.parent.mkdir(parents=True, exist_ok=True)
         write_text(path, text)
     return path
 

@@ -57,7 +57,7 @@ class Run:
         progress: bool = True,
         **options: Any,
     ) -> None:
-        options = checked_options(options)
+        options = checked_options(options, path_or_none(workspace, "workspace"))
         self._progress, self.resources = progress, from_keywords(Resources, options)
         # A workspace's halos were selected on import, so by default apply no size limit again.
         self.selection = from_keywords(Selection, {"min_particles": 0} | options)
@@ -86,13 +86,15 @@ class Run:
         self, ids: Iterable[int] | pd.DataFrame | None, snapshot: str | None
     ) -> list[HaloKey] | None:
         """Give the keys of the halos that a caller asks for, in that order, or None for all."""
+        self._check_snapshot(snapshot)
         if ids is None:
-            self._check_snapshot(snapshot)
             return [key for key in self.keys if key.snapshot == snapshot] if snapshot else None
         table: pd.DataFrame = ids
         if not isinstance(ids, pd.DataFrame):
             listed = list(ids) if isinstance(ids, Iterable) else [ids]
             table = pd.DataFrame({"id": listed}, dtype=object)
+        if snapshot and "snapshot" in table:
+            table = table[table["snapshot"] == snapshot]
         if "id" not in table or table.empty:
             raise InputError("ids names no halo. Give IDs, or a table with a column id.")
         among = defaultdict(list)
@@ -128,6 +130,9 @@ class Run:
             report.note(f"Running on {scheduler}, as soon as it has workers.")
         for text in self.workspace.database.notices:
             report.warn(text)
+        stored = self.workspace.settings
+        if self.chosen and stored.load().shared not in {stored.defaults(), self.chosen.shared}:
+            report.note("The parameters given set aside the settings saved in the workspace.")
         if self.source is None:
             report_carried_work(join_twins(self.workspace), report)
             self.keys = choose_stored(self.workspace, self.selection, report)

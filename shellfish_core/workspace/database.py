@@ -193,7 +193,9 @@ def _check(path: Path, thorough: bool = False) -> int:
         # SQLite reads the lost end of a last page as zeros.
         if (size := path.stat().st_size) % int(str(ask("PRAGMA page_size"))):
             raise DamagedError(f"{path} is damaged: it is cut short.")
-        parts = [""] if thorough or size < _QUICK_BYTES else ["(verdicts)", "(settings)"]
+        # An upgrade reads every table, and must not be the first to meet the damage.
+        thorough = thorough or size < _QUICK_BYTES or version < len(MIGRATIONS)
+        parts = [""] if thorough else ["(verdicts)", "(settings)"]
         if (
             any(ask(f"PRAGMA integrity_check{part}") != "ok" for part in parts)
             or not _columns(version) <= set(map(tuple, connection.execute(_COLUMNS)))

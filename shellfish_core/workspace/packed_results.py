@@ -5,6 +5,7 @@ import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from math import nan
+from pathlib import Path
 from typing import Any
 from zlib import crc32
 
@@ -66,3 +67,18 @@ def convert_json_results(connection: sqlite3.Connection) -> None:
                     yield *key, *pack(result)
 
     connection.executemany(INSERT, converted())
+
+
+def drop_untrimmed_results(connection: sqlite3.Connection) -> None:
+    """Have wide cut-outs fitted again, since the app of version 2 did not trim them.
+
+    A copy without the particles, as is made of a read-only workspace, keeps what it has.
+    """
+    file = connection.execute("PRAGMA database_list").fetchone()[2]
+    if file and any(Path(file).parent.glob("cutouts/*/*")):
+        connection.execute(
+            """DELETE FROM results WHERE version = '2' AND EXISTS (
+            SELECT 1 FROM halos WHERE (halos.snapshot, halos.id) = (results.snapshot, results.id)
+            AND size AND reach > max(
+                3.6, json_extract(params, '$.r_max') + json_extract(params, '$.r_kernel')))"""
+        )

@@ -3,7 +3,7 @@
 import sqlite3
 from collections.abc import Callable
 
-from shellfish_core.workspace.packed_results import convert_json_results
+from shellfish_core.workspace.packed_results import convert_json_results, drop_untrimmed_results
 
 Step = str | Callable[[sqlite3.Connection], None]
 
@@ -74,11 +74,7 @@ MIGRATIONS: list[tuple[Step, ...]] = [
             PRIMARY KEY (snapshot, id, params, version))""",
         convert_json_results,
         "DROP TABLE json_results",
-        # The app of version 2 fitted wide cut-outs without trimming them, so those are refitted.
-        """DELETE FROM results WHERE version = '2' AND EXISTS (
-            SELECT 1 FROM halos WHERE (halos.snapshot, halos.id) = (results.snapshot, results.id)
-            AND size AND reach > max(
-                3.6, json_extract(params, '$.r_max') + json_extract(params, '$.r_kernel')))""",
+        drop_untrimmed_results,
     ),
 ]
 

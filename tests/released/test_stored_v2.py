@@ -2,6 +2,8 @@
 
 import json
 import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -61,8 +63,8 @@ def test_listing_counts_the_same_results_verdicts_and_notes(upgraded):
     assert then.keys() <= now.keys()
     assert now["problem"] == ""
     for new, old in zip(now["snapshots"], then["snapshots"], strict=True):
-        # That release counted halo 40, whose stored result is a failure, as fitted.
-        fitted = old["fitted"] - (old["name"] == "snap")
+        # That release counted halos whose stored result was a failure as fitted.
+        fitted = old["fitted"] - {"snap": 1, "snap-to-late": 2}.get(old["name"], 0)
         assert (old | {"source": new["source"], "fitted": fitted}).items() <= new.items()
         assert Path(new["source"]).name == Path(old["source"]).name
 
@@ -134,4 +136,27 @@ def test_backup_restores_a_lost_database():
 def test_clean_keeps_the_results_of_this_revision():
     shellfish("workspace clean workspace")
     assert reused(FIT) == 4
+    assert_every_verdict_stands()
+
+
+@pytest.mark.parametrize("has_particles", [True, False])
+def test_results_of_wide_cutouts_are_dropped_only_if_they_can_be_made_again(has_particles):
+    change_database("UPDATE halos SET reach = 5 WHERE id = '7'")
+    if not has_particles:
+        shutil.rmtree("workspace/cutouts")
+    workspace = load("workspace", progress=False).workspace
+    table = workspace.table_under(workspace.settings.load()).dropna(subset="r_sp")
+    assert (7 in table["id"].tolist(), 12 in table["id"].tolist()) == (not has_particles, True)
+
+
+def test_a_large_database_with_damaged_results_is_restored_before_its_upgrade(monkeypatch):
+    monkeypatch.setattr("shellfish_core.workspace.database._QUICK_BYTES", 0)
+    path = Path("workspace/workspace.sqlite")
+    with closing(sqlite3.connect(path)) as database:
+        [(size,)] = database.execute("PRAGMA page_size")
+        [(page,)] = database.execute("SELECT rootpage FROM sqlite_master WHERE name = 'results'")
+    with path.open("r+b") as file:
+        file.seek((page - 1) * size)
+        file.write(bytes(size))
+    assert "were restored" in load("workspace", progress=False).workspace.database.notices[0]
     assert_every_verdict_stands()

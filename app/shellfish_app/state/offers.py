@@ -38,7 +38,7 @@ class Offers:
                 state.discard()
             key, saved = state.key, engine.saved.params_for(state.key)
             self._jobs.submit(
-                lambda _: repairs(engine.store.halo(key).trimmed_for(saved), saved),
+                lambda _: repairs(engine.store.halo(key), saved),
                 partial(self._take, saved),
                 self._fail,
             )

@@ -118,7 +118,7 @@ def _checked_cosmology(**given: float | None) -> dict[str, float]:
 
 
 def _rows_of(fits: Iterable[Fit]) -> Iterator[Row]:
-    unusable = InputError("halos must be a DataFrame, or a list of results of find_shell.")
+    unusable = InputError("halos must be a DataFrame, or a list of fits.")
     if not isinstance(fits, Iterable):
         raise unusable
     length = mass = None

@@ -120,7 +120,7 @@ class ParametersView(JSComponent):
         state, settings = self._state, self._state.engine.saved.settings
         offered = {
             "keep": state.trial,
-            "share": state.param_values != asdict(settings.shared),
+            "share": state.param_values != asdict(settings.shared) or state.engine.saved.given,
             "discard": state.trial,
             "carry": state.trial and state.tab != "review",
             "drop": not state.trial and state.key in settings.own,
