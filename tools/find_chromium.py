@@ -65,7 +65,11 @@ def launch() -> Iterator[Browser]:
             raise NoChromiumError(f"Playwright does not start ({error}).") from error
         for program in programs:
             try:
-                browser = playwright.chromium.launch(executable_path=program)
+                browser = playwright.chromium.launch(
+                    executable_path=program,
+                    # Scrollbars take room on a user's screen, so they must here too.
+                    ignore_default_args=["--hide-scrollbars"],
+                )
             except Error as error:
                 faults.append(f"{program or 'Playwright'}: {error.message.splitlines()[0]}")
             else:

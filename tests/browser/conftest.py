@@ -18,7 +18,9 @@ import find_chromium
 # Long enough for a first start, which compiles.
 TIMEOUT_S = 120
 # The page shares its cores with the other tests.
-expect.set_options(timeout=20_000)
+PATIENCE_S = 20
+expect.set_options(timeout=PATIENCE_S * 1000)
+VISIBLE = Path(__file__).with_name("visible.js").read_text(encoding="utf-8")
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -40,7 +42,19 @@ class Tab:
         page.on("pageerror", lambda error: self.problems.append(f"page error: {error}"))
         page.on("console", self._note_console)
         page.route(lambda target: urlsplit(target).netloc != self._host, self._block)
+        page.add_init_script(f"({VISIBLE})()")
         page.goto(url)
+
+    def unreadable(self):
+        """List what a person could not see or read on the page just now."""
+        return self.page.evaluate(f"({VISIBLE})()")
+
+    def check(self):
+        """Fail unless all on the page can be seen and read, once it has had time to be drawn."""
+        deadline = time.monotonic() + PATIENCE_S
+        while (found := self.unreadable()) and time.monotonic() < deadline:
+            self.page.wait_for_timeout(250)
+        assert not found, "\n".join([f"At {self.page.viewport_size}, {self.page.url}", *found])
 
     def wait_until_idle(self):
         self.page.locator('[data-busy="0"]').wait_for(timeout=TIMEOUT_S * 1000)
@@ -160,7 +174,10 @@ def chromium():
 
 @pytest.fixture
 def open_tab(chromium, start_server):
-    """Give a function that opens a URL in a new `Tab`. Any problem in one fails the test."""
+    """Give a function that opens a URL in a new `Tab`. Any problem in one fails the test.
+
+    Each tab that is still open at the end must pass `Tab.check`.
+    """
     # Asking for `start_server` makes the tabs close before their servers do.
     tabs = []
     with ExitStack() as contexts:
@@ -173,6 +190,9 @@ def open_tab(chromium, start_server):
             return tabs[-1]
 
         yield open_url
+        for tab in tabs:
+            if not tab.page.is_closed():
+                tab.check()
     assert [problem for tab in tabs for problem in tab.problems] == []
 
 
