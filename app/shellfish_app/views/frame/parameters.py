@@ -32,7 +32,8 @@ _LOWEST_AND_STEP = {
 
 
 def _describe(spec: Field[Any]) -> dict[str, Any]:
-    tip = f"{flag(spec.name)}: {spec.metadata['help']} The paper has {spec.default}."
+    paper = "random" if spec.name == "plane_layout" else spec.default
+    tip = f"{flag(spec.name)}: {spec.metadata['help']} The paper has {paper}."
     about = {"name": spec.name, "tip": tip}
     if "choices" in spec.metadata:
         return about | {"choices": list(spec.metadata["choices"])}
@@ -120,7 +121,7 @@ class ParametersView(JSComponent):
         state, settings = self._state, self._state.engine.saved.settings
         offered = {
             "keep": state.trial,
-            "share": state.param_values != asdict(settings.shared),
+            "share": state.param_values != asdict(settings.shared) or state.engine.saved.given,
             "discard": state.trial,
             "carry": state.trial and state.tab != "review",
             "drop": not state.trial and state.key in settings.own,
