@@ -15,6 +15,7 @@ import pytest
 from shellfish_app import plots
 from shellfish_app.engine import Engine
 from shellfish_app.parts.card import file_stem
+from shellfish_app.pictures.images import color_levels
 from shellfish_app.state import State
 from shellfish_app.state.studies import StudyQueue
 from shellfish_app.views.inspect.filter import FilterView
@@ -192,6 +193,24 @@ def test_a_halos_cards_draw_the_trial_plane_and_ray(
     assert len(drawn) > 1
     np.testing.assert_allclose(drawn, shown[np.isfinite(shown)], rtol=1e-4, atol=1e-6)
     assert view._subject().endswith(f"halo {state.key.id}")
+
+
+def test_a_zoomed_slice_has_the_screens_overlays_colours_and_units(page, tmp_path):
+    view = SliceView(page.state)
+    page.state.request(page.state.engine.halos.key_at(0))
+    choose(view, units="kpc", r200m=True)
+    view._map._move(SimpleNamespace(x0=-0.1, x1=0.1, y0=-0.05, y1=0.15))
+    page.settle()
+    figure, kpc = exported(view, tmp_path), 1000 * page.state.result.halo.r200m
+    assert [it.label for it in figure if it.label] == ["R200m", "Shell"]
+    assert np.hypot(*layer(figure, "R200m").array().T) == pytest.approx(kpc)
+    assert figure.get(0).kdims[0].label == view._map.plot.xaxis.axis_label == "x [comoving kpc/h]"
+    [picture] = figure.traverse(specs=[hv.Image])
+    assert picture.bounds.lbrt() == pytest.approx(kpc * np.array([-0.1, -0.05, 0.1, 0.15]))
+    colors = picture.opts.get("plot", backend="matplotlib").kwargs["clim"]
+    on_paper = color_levels(picture.dimension_values(2, flat=False), colors)
+    [levels] = on_screen(view, "slice.detail")["image"]
+    np.testing.assert_array_equal(on_paper, levels)
 
 
 def test_the_slices_script_has_the_originals_outline_with_its_gaps(page, simulation, tmp_path):

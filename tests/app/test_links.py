@@ -32,6 +32,13 @@ def test_the_demo_opens_on_its_clear_case_unless_a_link_names_a_halo(engine):
     assert follow(engine, "halo=0")[0].key == ("z0.0", 0)
 
 
+def test_a_link_names_a_ray_only_if_one_was_chosen(engine):
+    state, _ = follow(engine, "halo=0&plane=3")
+    assert "ray=" not in links.write_query(state)
+    state.select(ray=state.ray)
+    assert follow(engine, links.write_query(state))[0].ray_chosen
+
+
 def test_a_link_is_written_as_it_was_read(engine):
     query = f"snapshot=z0.5&halo=4&tab=tune&plane=7&ray=3&eta=7.123456789&seed={2**62 + 1}"
     state, notice = follow(engine, query)

@@ -78,7 +78,9 @@ def test_the_list_sorts_filters_and_follows_the_keys(tab):
         jump.fill("12")
         jump.press("Enter")
     # The trial stays behind, and the list's order and filter go along.
-    expect(page).to_have_url(re.compile(r"snapshot=z0\.5&halo=12&.*ray=32&sort=-gamma&gamma=2\.5"))
+    expect(page).to_have_url(
+        re.compile(r"snapshot=z0\.5&halo=12&.*plane=xy&sort=-gamma&gamma=2\.5")
+    )
 
 
 def test_a_link_reproduces_the_view_in_a_tab_of_its_own(open_tab, demo_url):

@@ -27,6 +27,11 @@ def test_neighbours_are_drawn_named_and_exported(start_server, open_tab, tmp_pat
     tab = open_tab(start_server(snapshot, "--catalog", catalog, "--min-particles", "5000"))
     page, card = tab.page, tab.page.locator(".card-slice")
 
+    assert not page.evaluate(SHOWN)
+    tab.press("Overlays")
+    card.get_by_role("checkbox", name="Other halos").check()
+    page.keyboard.press("Escape")
+    page.wait_for_function(SHOWN)
     circles = tab.source("slice.neighbours")
     assert circles["id"].tolist() == [str(BIG_ID), "2"]
     assert circles["dash"].tolist() == ["solid", "dotted"]
@@ -47,6 +52,3 @@ def test_neighbours_are_drawn_named_and_exported(start_server, open_tab, tmp_pat
     assert pd.read_csv(export("Overlaps (CSV)")).empty
     with h5py.File(export("Particles (HDF5)")) as file:
         assert len(file["snap/0/inside"]) > 20_000 > len(file["snap/0/near"]) > 0
-
-    card.get_by_text("Halos", exact=True).click()
-    page.wait_for_function(f"!({SHOWN})()")

@@ -42,3 +42,42 @@ def test_a_pinned_shell_stays_in_both_views(tab):
     for view, shell in before.items():
         np.testing.assert_allclose(tab.source(f"{view}.pinned")["x"], shell, atol=1e-6)
         assert not np.allclose(tab.source(f"{view}.shell")["x"], shell)
+
+
+def test_the_ray_box_keeps_key_presses_while_answers_are_late(chromium, demo_url):
+    held = []
+
+    def relay(socket):
+        server = socket.connect_to_server()
+        socket.on_message(lambda it: held.append((server, it)) if holding else server.send(it))
+
+    def release(count):
+        for server, message in held[:count]:
+            server.send(message)
+        del held[:count]
+
+    with chromium.new_context() as context:
+        page, holding = context.new_page(), False
+        page.route_web_socket("**", relay)
+        page.goto(f"{demo_url}?halo=0&ray=10")
+        box = page.get_by_role("spinbutton", name="Ray")
+        expect(box).to_have_value("10", timeout=120_000)
+        page.locator('[data-busy="0"]').wait_for()
+        holding = True
+        for _ in range(3):
+            box.press("ArrowUp")
+        while not (edits := [n for n, (_, it) in enumerate(held) if '"ray"' in str(it)])[2:]:
+            page.wait_for_timeout(50)
+        release(edits[0] + 1)
+        expect(page).to_have_url(re.compile("ray=11"))
+        box.press("ArrowUp")
+        holding = False
+        release(len(held))
+        expect(page).to_have_url(re.compile("ray=14"))
+        expect(box).to_have_value("14")
+
+
+def test_the_cards_are_legible_when_small_and_with_steep_slopes(open_tab, demo_url):
+    tab = open_tab(f"{demo_url}?halo=3&plane=xz&ray=60&window=21", 1024, 700)
+    tab.check()
+    tab.page.set_viewport_size({"width": 1366, "height": 650})

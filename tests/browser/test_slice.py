@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+from playwright.sync_api import expect
 
 FRAME = """() => {
   const view = Bokeh.index.find_one(Bokeh.documents[0].get_model_by_name("slice"))
@@ -13,6 +14,11 @@ MARK_IMAGE = """() => {
   image.seen = true
   return seen
 }"""
+DRAWN = """wanted => {
+  const view = Bokeh.index.find_one(Bokeh.documents[0].get_model_by_name("slice"))
+  const drawn = window[Symbol.for("drawn texts")].get(view.canvas_view.primary.canvas)
+  return wanted.every(text => drawn.some(it => it.text === text))
+}"""
 
 
 def test_planes_clicks_zoom_and_export(tab):
@@ -20,7 +26,9 @@ def test_planes_clicks_zoom_and_export(tab):
     x, y, width, height = page.evaluate(FRAME)
     assert abs(width - height) <= 1
 
+    expect(card.locator(".key")).to_have_text(["Shell"])
     page.mouse.click(x - 80, y + 80)
+    expect(card.locator(".key")).to_have_text(["Shell", "Kept", "Rejected", "Loop", "Ray"])
     page.wait_for_function(f"({COLUMN})(['slice.ray', 'x'])[1] < 0")
     ray = tab.source("slice.ray")
     np.testing.assert_allclose([ray["x"][1], ray["y"][1]], -3 / np.sqrt(2), atol=0.06)
@@ -45,5 +53,13 @@ def test_planes_clicks_zoom_and_export(tab):
 
     page.keyboard.press("Escape")
     page.mouse.move(x, y)
-    page.mouse.wheel(0, -300)
-    page.wait_for_function(f"({COLUMN})(['slice.detail', 'dw'])[0] < 4.9")
+    for _ in range(6):
+        page.mouse.wheel(0, -300)
+    page.wait_for_function(f"({COLUMN})(['slice.detail', 'dw'])[0] < 0.5")
+
+    # The page must draw the ticks that the server chose.
+    tab.press("Slice settings")
+    card.get_by_role("combobox", name="Axes").select_option("kpc")
+    tab.enter("Highest density", "90000")
+    tab.enter("Lowest density", "2000")
+    page.wait_for_function(DRAWN, arg=["5000", "5×10⁴", "100", "−100"])

@@ -10,7 +10,7 @@ const ICONS = {
   reset: "M5 5v5h5M5.5 10A7 7 0 1 1 6 15.5",
 }
 
-const NARROW = 450
+const NARROW = 600, MENU_WIDTH = 280
 const REMARK_MS = 3000
 
 function makeButton({label, icon = ""}, onclick) {
@@ -31,8 +31,8 @@ function save(filename, blob) {
 }
 
 // Puts a popover against a rectangle, on the sides that have room.
-function place(sheet, {left, right, top, bottom}) {
-  const leftward = left > innerWidth / 3, upward = top > innerHeight * 0.7
+function place(sheet, {left, right, top, bottom}, leftward = left > innerWidth / 3) {
+  const upward = top > innerHeight * 0.7
   sheet.style.inset = [
     upward ? "auto" : `${bottom + 4}px`, leftward ? `${innerWidth - right}px` : "auto",
     upward ? `${innerHeight - top + 4}px` : "auto", leftward ? "auto" : `${left}px`,
@@ -163,8 +163,9 @@ export function render({model, el}) {
       sheet.onbeforetoggle = () => {
         // In a narrow card, open the settings beside it, since below they would hide the plot.
         const strip = el.getBoundingClientRect(), button = opener.getBoundingClientRect()
-        const beside = item.icon === "settings" && strip.width < NARROW && strip.left > NARROW
-        place(sheet, beside ? new DOMRect(strip.left - 12, strip.top - 8) : button)
+        const beside = item.icon === "settings" && strip.width < NARROW && strip.left > MENU_WIDTH
+        if (beside) place(sheet, new DOMRect(strip.left - 12, strip.top - 8), true)
+        else place(sheet, button)
       }
       sheet.addEventListener("click", ({target}) => {
         if (target instanceof HTMLButtonElement) sheet.hidePopover()

@@ -5,7 +5,7 @@ from typing import Any
 
 import panel as pn
 from bokeh.core.properties import value
-from bokeh.models import BasicTicker, ColumnDataSource, Range1d
+from bokeh.models import BasicTicker, ColumnDataSource, NoOverlap, Range1d
 from bokeh.plotting import figure
 
 from shellfish_app.parts import theme
@@ -40,6 +40,7 @@ class RadialPair:
         self.slope.yaxis.ticker = BasicTicker(desired_num_ticks=3, num_minor_ticks=0)
         for plot in self.plots:
             theme.set_ticks(plot.xaxis, radii[1])
+            plot.axis.major_label_policy = NoOverlap(min_distance=2)
             plot.xgrid.visible = False
             plot.ygrid.update(axis=plot.yaxis[0], ticker=None)
 

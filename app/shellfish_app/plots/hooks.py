@@ -1,5 +1,6 @@
 """HoloViews hooks for what it has no option for. Each is called with a plot and its layer."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from bokeh.core.properties import value
@@ -38,11 +39,13 @@ def rasterize(plot: Any, _: Any) -> None:
     plot.handles["artist"].set_rasterized(True)
 
 
-def add_colorbar(label: str, plot: Any, _: Any) -> None:
+def add_colorbar(label: str, plot: Any, _: Any, ticks: Mapping[float, str] | None = None) -> None:
     """Add a colour bar that moves with its panel, unlike the fixed one of HoloViews."""
     axes = plot.handles["axis"]
     bar = axes.figure.colorbar(plot.handles["artist"], cax=axes.inset_axes((1.025, 0, 0.04, 1)))
     bar.set_label(label, labelpad=2)
+    if ticks:
+        bar.set_ticks(list(ticks), labels=list(map(symbols.tex, ticks.values())))
     bar.ax.tick_params(which="both", direction="out")
     bar.ax.yaxis.set_minor_formatter(NullFormatter())
 

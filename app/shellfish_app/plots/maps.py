@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from shellfish_app.parts import map_units, theme
+from shellfish_app.parts import map_axes, theme
 from shellfish_app.plots import common
 from shellfish_app.plots.common import Plane
 from shellfish_app.plots.style import Figure, Limits, image, line, panel, points
@@ -37,7 +37,7 @@ _R200M = replace(theme.R200M, width=1.5, dash=(2, 3))
 _CIRCLE = replace(theme.EQUAL_VOLUME, label="Equal volume", width=1.5)
 _TURN = np.linspace(0, 2 * np.pi, 361)
 _WHOLE = slices.Window()
-_PIXELS = 500
+_PIXELS = 600
 _MOST_TRACKS = 300
 
 
@@ -275,7 +275,7 @@ class _Cut:
         xlim = common.limits("xlim", xlim, (_WHOLE.left, _WHOLE.right))
         ylim = common.limits("ylim", ylim, (_WHOLE.bottom, _WHOLE.top))
         clim = common.limits("clim", clim, theme.DENSITY_RANGE, log=True)
-        scale = map_units.r200m_in(units, self.fit.halo)
+        scale = map_axes.r200m_in(units, self.fit.halo)
         window, slab = slices.Window(*xlim, *ylim), {"thickness": thickness, "smoothing": smoothing}
         density = slices.density_slice(
             self.fit.halo, self.u, self.v, window=window, pixels=_PIXELS,
@@ -293,9 +293,10 @@ class _Cut:
             clim,
             log=True,
             colorbar=colorbar,
+            ticks=map_axes.density_ticks(clim),
         )
         letters = self.name if isinstance(self.name, str) else "uv"
-        across, up = (map_units.axis_label(it, units) for it in letters)
+        across, up = (map_axes.axis_label(it, units) for it in letters)
         return panel(
             [picture, *layers], across, up, xlim=xlim, ylim=ylim,
             aspect=window.width / window.height, equal=True, title=title, legend="below",

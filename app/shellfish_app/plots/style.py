@@ -169,8 +169,12 @@ def image(
     *,
     log: bool = False,
     colorbar: bool = True,
+    ticks: Ticks | None = None,
 ) -> Figure:
-    """Cells coloured by `values[row, column]`, with rows along y. NaN is left blank."""
+    """Cells coloured by `values[row, column]`, with rows along y. NaN is left blank.
+
+    `ticks` are those of the colour bar on paper.
+    """
     x, y, z = _floats(x_edges), _floats(y_edges), _floats(values)
     # Bokeh would send four corners for each cell of a mesh, so even cells go as an image.
     even = all(len(it) > 2 and np.allclose(np.diff(it), it[1] - it[0], atol=0) for it in (x, y))
@@ -180,7 +184,7 @@ def image(
     else:
         element = hv.QuadMesh((x, y, z), **named)
     both = {"clim": limits, "cnorm": "log" if log else "linear", "show_legend": False}
-    hooks = [rasterize, *([partial(add_colorbar, _tex(label))] if colorbar else [])]
+    hooks = [rasterize, *([partial(add_colorbar, _tex(label), ticks=ticks)] if colorbar else [])]
     return styled(
         element,
         bokeh=both

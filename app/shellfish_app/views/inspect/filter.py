@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import panel as pn
 from bokeh.events import Tap
-from bokeh.models import FixedTicker, Range1d
+from bokeh.models import BasicTicker, FixedTicker, Range1d
 
 from shellfish_app.parts import controls as ui
 from shellfish_app.parts import theme
@@ -62,7 +62,8 @@ class FilterView(CardView):
             "filter", "Angle in the plane (°)", "r / R200m", x_range=self._angles,
             y_range=self._radii, min_border_right=16, min_border_top=8,
         )  # fmt: skip
-        self._plot.xaxis.ticker = FixedTicker(ticks=list(range(0, 361, 45)))
+        self._plot.xaxis.ticker = FixedTicker(ticks=list(range(0, 361, 90)))
+        self._plot.yaxis.ticker = BasicTicker(desired_num_ticks=4)
         self._plot.xgrid.visible = False
         self._plot.on_event(Tap, self._tap)
         self._layers = self._add_layers()

@@ -39,7 +39,7 @@ _LEGEND_STYLE = """
   .strip:has(> :nth-child(6)) { column-gap: 4px; .key { gap: 2px; } svg { width: 9px; } }
 }
 """
-_RADIUS_TICKS = {r: f"{r:g}" for r in (0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 1, 1.5, 2, 3, 5, 10)}
+_RADIUS_TICKS = {r: f"{r:g}" for r in (0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 1, 2, 3, 5, 10)}
 _DENSITY_TICKS = {10.0**power: f"{10.0**power:g}" for power in (-4, -2, 0, 2, 4)} | {1e4: "10⁴"}
 _DENSITIES, _SLOPES = (0.03, 3e3), (-12.0, 4.0)
 

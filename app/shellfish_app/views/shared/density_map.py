@@ -16,7 +16,7 @@ from bokeh.plotting import figure
 
 from shellfish_app.compat.plotting import clip_overlays
 from shellfish_app.parts import controls as ui
-from shellfish_app.parts import map_units, theme
+from shellfish_app.parts import map_axes, theme
 from shellfish_app.parts.readout import Readout
 from shellfish_app.pictures.images import (
     SMOOTHING,
@@ -127,7 +127,7 @@ class DensityMap(pn.viewable.Viewer):
         end = "The density, over the mean, at the {} end of the colour bar."
         low, high = theme.DENSITY_RANGE
         return [
-            ui.choice("units", "Axes", "The unit of length on the axes.", map_units.UNITS),
+            ui.choice("units", "Axes", "The unit of length on the axes.", map_axes.UNITS),
             ui.number("thickness", "Thickness", deep, THICKNESS, (0.05, 2, 0.05), slider=True),
             ui.number("smoothing", "Smoothing", smooth, SMOOTHING, (2, 128, 2), slider=True),
             ui.toggle("follow", "Colours follow the zoom", follow),
@@ -231,14 +231,14 @@ class DensityMap(pn.viewable.Viewer):
         if (cut := self._shown.cut) is None:
             return
         units = self._controls["units"]
-        scale = map_units.r200m_in(units, cut.halo)
+        scale = map_axes.r200m_in(units, cut.halo)
         if self._axes_shown == (cut.axis_names, units, scale):
             return
         self._axes_shown = cut.axis_names, units, scale
         # These steps, in R200m, are 1, 2 and 5 times a power of ten in the chosen unit.
         steps = sorted(10 ** (np.log10(np.array([1, 2, 5]) / scale) % 1))
         for axis, letter in zip((self.plot.xaxis, self.plot.yaxis), cut.axis_names, strict=True):
-            axis.axis_label = map_units.axis_label(letter, units)
+            axis.axis_label = map_axes.axis_label(letter, units)
             axis.ticker = AdaptiveTicker(mantissas=steps, desired_num_ticks=5, num_minor_ticks=0)
             axis.formatter = CustomJSTickFormatter(args={"scale": scale}, code=_TICK_TEXT)
 
