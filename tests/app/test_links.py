@@ -28,7 +28,7 @@ def follow(engine, query):
 
 
 def test_the_demo_opens_on_its_clear_case_unless_a_link_names_a_halo(engine):
-    assert follow(engine, "")[0].key == ("z0_gadget4", 2000)
+    assert follow(engine, "")[0].key == ("z0.0", 6)
     assert follow(engine, "halo=0")[0].key == ("z0.0", 0)
 
 

@@ -3,6 +3,7 @@
 import csv
 from io import StringIO
 from queue import Queue
+from urllib.parse import parse_qsl
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ from shellfish_app.engine import Engine
 from shellfish_app.engine.catalog import export_catalog
 from shellfish_app.engine.halo_table import RATIO
 from shellfish_app.pictures.thumbnails import triptych
-from shellfish_app.state import State
+from shellfish_app.state import State, links
 from shellfish_app.state.decisions import Shown
 from shellfish_app.views.frame.verdict_buttons import VerdictButtons
 from shellfish_app.views.review.gallery import GalleryView
@@ -38,9 +39,13 @@ class User:
         self.start()
 
     def start(self):
-        self.callbacks, self.earlier = Queue(), []
         self.engine = Engine(Workspace(self.root))
+        self.open_tab({})
+
+    def open_tab(self, query):
+        self.callbacks, self.earlier = Queue(), []
         self.state = State(self.engine, self.callbacks.put)
+        assert links.read_query(self.state, query, ["inspect"]) == ""
         self.buttons, self.gallery = VerdictButtons(self.state), GalleryView(self.state, print)
         self.state.request()
 
@@ -68,8 +73,9 @@ class User:
 
     def act(self, rng):
         state, shown = self.state, self.state.shown
-        action = rng.choice(["open", "slide", "judge", "keep", "drop", "share", "undo", "restart"],
-                            p=[0.15, 0.25, 0.27, 0.05, 0.05, 0.05, 0.15, 0.03])  # fmt: skip
+        action = rng.choice(["open", "slide", "judge", "keep", "drop", "share", "undo", "restart",
+                             "link"],
+                            p=[0.15, 0.22, 0.22, 0.05, 0.05, 0.05, 0.11, 0.03, 0.12])  # fmt: skip
         if action in {"judge", "keep", "drop", "share"}:
             self.remember()
         if action == "open":
@@ -93,8 +99,18 @@ class User:
                 self.common, self.own, self.words = self.earlier.pop()
             state.undo()
         else:
-            self.stop()
-            self.start()
+            getattr(self, action)()
+
+    def link(self):
+        shown, query = self.state.shown, dict(parse_qsl(links.write_query(self.state)))
+        self.state.close()
+        self.open_tab(query)
+        self.settle()
+        assert self.state.shown == shown
+
+    def restart(self):
+        self.stop()
+        self.start()
 
 
 def check(user):

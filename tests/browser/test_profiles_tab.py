@@ -42,5 +42,7 @@ def test_one_halo_with_no_velocities_and_no_gamma(start_server, open_tab, tmp_pa
     tab = open_tab(start_server(snapshot, *flags) + "?tab=profiles")
     expect(tab.page.locator(".card-phase")).to_contain_text("have no velocities")
     expect(tab.page.locator(".card-density")).to_contain_text("the median is steepest at 1.3")
+    boxes = {name: tab.page.locator(f".card-{name}").bounding_box() for name in ("phase", "share")}
+    assert boxes["phase"]["height"] < 120 < 3 * 120 < boxes["share"]["height"]
     assert len(tab.source("phase.image")["image"]) == len(tab.source("phase.hubble")["x"]) == 0
     assert tab.source("share.shell")["r_sp"] == pytest.approx(1.35, abs=0.08)

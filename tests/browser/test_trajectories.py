@@ -46,6 +46,7 @@ def test_tracks_are_drawn_toggled_and_exported(open_tab, demo_url):
         tab.press("Next halo")
     expect(card.get_by_text("halo 4, halo 6, halo 11 of z0.0")).to_be_visible()
     assert len(tab.source("trajectories.infalling.now")["x"]) == 0
+    assert card.bounding_box()["height"] < 100
     card.get_by_role("button", name="halo 6").click()
     expect(tab.page.get_by_role("heading", name="Halo 6")).to_be_visible()
     expect(card.get_by_text("tracked particles lie within")).to_be_visible()

@@ -59,7 +59,7 @@ def test_a_workspace_of_the_large_halos_gains_the_rest_and_keeps_its_work(tmp_pa
     workspace = demo_workspace(workspace.root)
     assert workspace.keys() == STORE.keys()
     assert workspace.table_under(Settings(Params())).r_sp.dropna().to_dict() == {3: 2}
-    assert opening_key(workspace) == ("z0_gadget4", 2000)
+    assert opening_key(workspace) == ("z0.0", 6)
 
 
 def test_an_opening_halo_without_its_snapshot_is_refused(tmp_path):

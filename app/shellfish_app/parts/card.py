@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 import panel as pn
+import param
 
 from shellfish_app.compat.posting import post
 from shellfish_app.parts import controls as ui
@@ -60,6 +61,8 @@ class Card(pn.viewable.Viewer):
     followed by the card's name.
     """
 
+    folded = param.Boolean(doc="Whether it has nothing to show but the first part of its body.")
+
     def __init__(
         self,
         name: str,
@@ -102,12 +105,18 @@ class Card(pn.viewable.Viewer):
     def __panel__(self) -> pn.Column:
         return self._column
 
+    @param.depends("folded", watch=True)
+    def _fold(self) -> None:
+        for part in self._column[2:]:
+            part.visible = not self.folded
+        self._resize(enlarged=False)
+
     def _resize(self, enlarged: bool) -> None:
         if enlarged:
             button = ui.button("shrink", "Shrink", "Show the other views again.", icon="shrink")
         else:
             button = ui.button("enlarge", "Enlarge", "Fill the screen with this.", icon="enlarge")
-        self.header.set_items(*self._items, button)
+        self.header.set_items(*self._items[:1] if self.folded else (*self._items, button))
         self._column.styles = _STYLE | (_ENLARGED if enlarged else {"grid-area": self.name})
 
     def _stem(self) -> str:

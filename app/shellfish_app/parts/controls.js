@@ -46,13 +46,6 @@ function showRemark(strip, text) {
   setTimeout(() => sheet.remove(), REMARK_MS)
 }
 
-function* descendants(element) {
-  for (const child of [...(element.shadowRoot?.children ?? []), ...element.children]) {
-    yield child
-    yield* descendants(child)
-  }
-}
-
 // Each piece of text is drawn where the page has it, so that subscripts stay small and low.
 function printText(pen, part, frame) {
   const pieces = document.createTreeWalker(part, NodeFilter.SHOW_TEXT), range = new Range()

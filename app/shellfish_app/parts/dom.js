@@ -12,3 +12,11 @@ function make(tag, properties = {}, ...children) {
   element.append(...children)
   return element
 }
+
+// Walks through shadow roots too, which `querySelectorAll` does not.
+function* descendants(element) {
+  for (const child of [...(element.shadowRoot?.children ?? []), ...element.children]) {
+    yield child
+    yield* descendants(child)
+  }
+}

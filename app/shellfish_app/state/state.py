@@ -74,6 +74,8 @@ class State(param.Parameterized):
         self._fade_timer: Alarm | None = None
         self.decisions = Decisions(engine, self.outbox)
         self._saved = engine.saved.params_for(key)
+        # A link sets these two without a request.
+        self.param.watch(self._compare_with_saved, ["key", "param_values"])
         self.listing = Listing(engine.halos)
         self.listing.param.watch(self._follow_saved, "version")
         self.listing.param.watch(self._follow_gamma, "version")
@@ -178,7 +180,7 @@ class State(param.Parameterized):
 
         self.decisions.undo(show)
 
-    def _compare_with_saved(self) -> None:
+    def _compare_with_saved(self, *_: object) -> None:
         self._saved = self.engine.saved.params_for(self.key)
         self.trial = self.used_values != asdict(self.engine.saved.shell_params(self.key))
 

@@ -19,6 +19,7 @@ from shellfish_app.state import State, links
 from shellfish_app.views.frame.activity import activity_bar, skipped_note
 from shellfish_app.views.frame.address import Address
 from shellfish_app.views.frame.halo_list import HaloList
+from shellfish_app.views.frame.help import Help, Tour
 from shellfish_app.views.frame.parameters import ParametersView
 from shellfish_app.views.frame.screens import SCREENS, Screens
 from shellfish_app.views.frame.summary import SummaryView
@@ -45,7 +46,7 @@ def make_page(engine: Engine, loading: Loading, fitter: BackgroundFitter) -> Pat
     state.param.watch(lambda _: fitter.start(), "result")
     summary, screens = SummaryView(state), Screens(state)
     summary.aside.append(VerdictButtons(state))
-    address = Address(state)
+    address, tour = Address(state), Tour(state)
     unseen = (
         address,
         *(
@@ -55,9 +56,9 @@ def make_page(engine: Engine, loading: Loading, fitter: BackgroundFitter) -> Pat
     )
     document.on_session_destroyed(lambda _: state.close())
     page = _framed(
-        header=[screens.menu, activity_bar(loading, fitter), *unseen],
+        header=[screens.menu, activity_bar(loading, fitter), Help(tour), *unseen],
         sidebar=[_sidebar(state, loading)],
-        main=[summary, screens],
+        main=[tour, summary, screens],
     )
     address.note_theme(page.dark_theme)
     page.param.watch(lambda event: address.note_theme(event.new), "dark_theme")

@@ -77,7 +77,7 @@ class PhaseView(CardView):
             self._jobs.cancel()
             self._clear("")
         elif result.halo is not self._halo:
-            self._halo = result.halo
+            self._halo, self._card.folded = result.halo, result.halo.velocities is None
 
             def measure(_: object) -> tuple[PhaseDiagram, str]:
                 cosmology = result.halo.cosmology

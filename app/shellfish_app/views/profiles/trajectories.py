@@ -60,6 +60,7 @@ class _Answer:
     caption: str
     near: Trajectories | None = None
     rows: Ints | None = None
+    untracked: bool = False
 
 
 class TrajectoriesView(CardView):
@@ -174,7 +175,7 @@ class TrajectoriesView(CardView):
 
         def work(_: Event) -> _Answer:
             if (tracks := engine.store.tracks(result.key)) is None:
-                return _Answer(_how_to_get_tracks(engine, result.key))
+                return _Answer(_how_to_get_tracks(engine, result.key), untracked=True)
             fit, normal = section.fit, np.cross(section.u, section.v)
             width = delta or delta_to_fill(fit, tracks, normal, thickness)
             near = shell_trajectories(fit, tracks, width)
@@ -212,6 +213,8 @@ class TrajectoriesView(CardView):
         if near and self._card.header["widen"]:
             self._card.header["delta"] = near.delta
         self._caption.html = answer.caption
+        if near or answer.untracked:
+            self._card.folded = answer.untracked
         self._card.legend.set_items(*self._legend())
         self._fade()
 

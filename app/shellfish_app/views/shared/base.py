@@ -18,6 +18,10 @@ class CardView(pn.viewable.Viewer):
         super().__init__()
         self._state, self._jobs = state, state.new_queue()
 
+    @property
+    def card(self) -> Card:
+        return self._card
+
     def _subject(self) -> str:
         """Name the halo on view, for the names of files."""
         state = self._state

@@ -22,7 +22,7 @@ from shellfish_app.views.tune.base import StudyView, label_places, make_plot
 from shellfish_core.analysis.quality import advice, sweeps
 from shellfish_core.analysis.quality.assessment import assess
 from shellfish_core.analysis.quality.sweeps import ETAS, KERNELS
-from shellfish_core.params import AUTO, PAPER_KERNEL, Params, auto_kernel
+from shellfish_core.params import AUTO, PAPER_KERNEL, Params, auto_kernel, with_kernel
 from shellfish_core.workspace.keys import HaloKey
 
 _SCOPES = {"0": "This halo", "8": "Sample of 8", "24": "Sample of 24"}
@@ -65,7 +65,10 @@ class MapView(StudyView):
         self._scale = ScaleKey(MAP_SCALES[MAP_RADIUS])
         legend = ui.Controls(
             ui.key(SOUND, _SOUND_TIP),
-            ui.key(PRESENT_CELL, "The cell nearest to where the sliders stand."),
+            ui.key(
+                PRESENT_CELL,
+                "The cell nearest to the sliders, for the median halo.",
+            ),
             ui.key(_PAPER, "The cell with this corner has the paper's eta and r_kernel."),
         )
         scope = state.engine.memory.map_scope
@@ -163,6 +166,11 @@ class MapView(StudyView):
     def _counts(self, studies: list[Study]) -> list[float]:
         return [self._state.engine.halos.count_of(study.key) for study in studies]
 
+    def _count(self) -> float:
+        """The number of particles that `auto` is marked for: the median of the halos mapped."""
+        counts = self._counts(self._studies) or [self._state.engine.halos.count_of(self._state.key)]
+        return float(np.median(counts))
+
     def _draw_advice(self, whole: list[Study]) -> None:
         if not whole:
             self._sound.draw()
@@ -186,7 +194,9 @@ class MapView(StudyView):
 
     def _draw_present(self) -> None:
         x = sweeps.position(ETAS, self._state.param_values["eta"])
-        y = sweeps.position(KERNELS, self._state.used_values["r_kernel"])
+        y = sweeps.position(
+            KERNELS, with_kernel(self._state.param_values, self._count())["r_kernel"]
+        )
         across, up = np.array([[-1, 1, 1, -1, -1], [-1, -1, 1, 1, -1]])
         self._present.draw(np.round(x) + 0.45 * across, np.round(y) + 0.42 * up)
 
@@ -196,7 +206,7 @@ class MapView(StudyView):
             if 0 <= x < len(ETAS) and 0 <= y < len(KERNELS):
                 state = self._state
                 # A click in auto's row keeps auto, so other halos still get their own kernels.
-                own_row = advice.auto_row(state.engine.halos.count_of(state.key))
+                own_row = advice.auto_row(self._count())
                 stays = state.param_values["r_kernel"] == AUTO and y == own_row
                 state.request(eta=float(ETAS[x]), r_kernel=AUTO if stays else KERNELS[y])
 
