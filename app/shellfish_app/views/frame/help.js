@@ -9,7 +9,7 @@ export function render({model, el}) {
     ([term, meaning]) => [name(term), typeset(make("dd"), meaning)]))
   const caps = text => make("dt", {}, ...text.split(" ").map(key => make("kbd", {}, key)))
   const tour = make("button", {className: "primary", onclick: () => { sheet.hidePopover(); model.send_msg("tour") }}, "Take the tour")
-  const sheet = make("div", {className: "help", popover: "auto", role: "dialog", ariaLabel: "Help"},
+  const sheet = make("div", {className: "sheet", popover: "auto", role: "dialog", ariaLabel: "Help"},
     make("header", {}, make("h2", {}, "What is a splashback shell?"), make("p", {}, introduction), tour,
       make("span", {className: "quiet"}, "Point at any control or plot to see what it is for.")),
     make("section", {}, make("h2", {}, "Terms"), list(terms, term => typeset(make("dt"), term))),

@@ -19,7 +19,7 @@ export function render({model, el}) {
   const back = make("button", {onclick: () => go(step - 1)}, "Back")
   const next = make("button", {className: "primary", onclick: () => go(step + 1)})
   const skip = make("button", {title: "Help, at the top right, has the tour too.", onclick: () => go(Infinity)}, "Skip tour")
-  const strip = make("div", {className: "tour", role: "region", ariaLabel: "Tour"},
+  const strip = make("div", {className: "step", role: "region", ariaLabel: "Tour"},
     make("p", {ariaLive: "polite"}, title, " ", text), count, back, next, skip)
   el.append(strip)
 
