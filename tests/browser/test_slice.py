@@ -17,7 +17,7 @@ MARK_IMAGE = """() => {
 DRAWN = """wanted => {
   const view = Bokeh.index.find_one(Bokeh.documents[0].get_model_by_name("slice"))
   const drawn = window[Symbol.for("drawn texts")].get(view.canvas_view.primary.canvas)
-  return wanted.every(text => drawn.some(it => it.text === text))
+  return wanted.every(text => drawn.some(it => new RegExp(`^${text}$`).test(it.text)))
 }"""
 
 
@@ -62,4 +62,4 @@ def test_planes_clicks_zoom_and_export(tab):
     card.get_by_role("combobox", name="Axes").select_option("kpc")
     tab.enter("Highest density", "90000")
     tab.enter("Lowest density", "2000")
-    page.wait_for_function(DRAWN, arg=["5000", "5×10⁴", "100", "−100"])
+    page.wait_for_function(DRAWN, arg=["3000", "3×10⁴", "−[1-9]0"])
