@@ -33,6 +33,10 @@ FAULTS = {
     '"one" and "two" are printed over': canvas(
         f"{DISC} pen.fillText('one', 5, 20); pen.fillText('two', 9, 22)"
     ),
+    '"135" and "180" are printed over': canvas(
+        f"{DISC} pen.fillText('135', 5, 20);"
+        "pen.fillText('180', 4 + pen.measureText('135').width, 20)"
+    ),
     '"page" and "drawn" are printed over': f"<div style='{OVER}'>page</div>"
     + canvas(f"{DISC} pen.fillText('drawn', 0, 13)"),
     '"under" and "over" are printed over': f"under<div style='{OVER}'>over</div>",

@@ -48,7 +48,7 @@
         actualBoundingBoxDescent: down} = pen.measureText(text)
       const box = placed(pen, x - left, y - up, left + right, up + down)
       if (!drawn.get(pen.canvas)) drawn.set(pen.canvas, [])
-      drawn.get(pen.canvas).push({text: String(text), box, clip: stack(pen).at(-1)})
+      drawn.get(pen.canvas).push({text: String(text), box, font: pen.font, clip: stack(pen).at(-1)})
     })
     return drawn
   }
@@ -195,12 +195,12 @@
   function labelsOn(canvas) {
     const frame = canvas.getBoundingClientRect(), scale = frame.width / canvas.width
     const onPage = box => new DOMRect(frame.x + box.x * scale, frame.y + box.y * scale, box.width * scale, box.height * scale)
-    return (drawnTexts.get(canvas) ?? []).flatMap(({text, box, clip}) => {
+    return (drawnTexts.get(canvas) ?? []).flatMap(({text, box, font, clip}) => {
       const label = onPage(box), bounds = clip ? [frame, onPage(clip)] : [frame]
       // A label inside a plot leaves it altogether when the user zooms in elsewhere.
       if (clip && !meet(label, bounds[1], 0)) return []
       if (bounds.some(it => AXES.some(axis => exceeds(label, it, axis)))) report(canvas, `the label ${quote(text)} is clipped`)
-      return [{text, box: label, element: canvas}]
+      return [{text, font, box: label, element: canvas}]
     })
   }
 
@@ -244,7 +244,9 @@
     for (const b of texts.slice(i + 1)) {
       // A shortened text has two boxes, one within the other.
       if (a.node && a.node === b.node) continue
-      if (meet(a.box, b.box) && layerOf(a.element) === layerOf(b.element)) {
+      // Two numbers along an axis read as one unless there is a gap between them.
+      const gap = a.font && a.font === b.font && [a, b].every(({text}) => /^[\d.−°-]+$/.test(text)) ? 2 * SLACK : 0
+      if (meet({...a.box, left: a.box.left - gap, right: a.box.right + gap}, b.box) && layerOf(a.element) === layerOf(b.element)) {
         report(a.element, `${quote(a.text)} and ${quote(b.text)} are printed over each other`)
       }
     }

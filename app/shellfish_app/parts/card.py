@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from threading import Thread
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
 import panel as pn
@@ -49,7 +49,39 @@ _STYLE = {
 _TIPS = dict.fromkeys(("pdf", "svg"), "Save this view as a vector figure, for a paper.") | {
     "py": "Save the Python that draws that figure, to run or to adapt."
 }
-_ENLARGED = {"grid-area": "1 / 1 / -1 / -1", "z-index": "10"}
+_ENLARGED = {"position": "absolute", "inset": "0", "z-index": "10"}
+# Export and Enlarge stay in the corner when the controls wrap.
+_HEADER_STYLE = """
+.strip { position: relative; min-height: 24px; }
+.strip:has(.icon) { padding-right: 52px; }
+.strip:has(.icon) > :nth-last-child(-n + 2) { position: absolute; top: 0; right: 0; }
+.strip:has(.icon) > :nth-last-child(2) { right: 26px; }
+"""
+
+# The CSS query for a screen with room for two cards side by side, but not for three.
+NARROW = "@container (width < 940px)"
+# The grid is not positioned, so that an enlarged card fills the screen however far it is scrolled.
+_GRID_STYLE = {
+    "display": "grid",
+    "gap": "8px",
+    "min-height": "0",
+    "overflow": "hidden auto",
+    "position": "static",
+}
+_TEMPLATE_STYLE = f"""
+:host {{ grid-template: var(--wide); }}
+{NARROW} {{ :host {{ grid-template: var(--narrow); }} }}
+"""
+
+
+class Layout(NamedTuple):
+    """CSS `grid-template`s that place cards by name, for a wide screen and for a `NARROW` one.
+
+    Give each row a least height. The cards scroll where the rows do not all fit.
+    """
+
+    wide: str
+    narrow: str = ""
 
 
 class Card(pn.viewable.Viewer):
@@ -86,7 +118,7 @@ class Card(pn.viewable.Viewer):
             *controls,
             ui.menu("Export", "Save this view.", *downloads, icon="download"),
         ]
-        self.header, self.legend = Controls(), Controls(*legend)
+        self.header, self.legend = Controls(stylesheets=[_HEADER_STYLE]), Controls(*legend)
         self._column = pn.Column(
             self.header,
             *body,
@@ -113,7 +145,8 @@ class Card(pn.viewable.Viewer):
 
     def _resize(self, enlarged: bool) -> None:
         if enlarged:
-            button = ui.button("shrink", "Shrink", "Show the other views again.", icon="shrink")
+            tip = "Show the other views again (Esc)."
+            button = ui.button("shrink", "Shrink", tip, icon="shrink", on_escape=True)
         else:
             button = ui.button("enlarge", "Enlarge", "Fill the screen with this.", icon="enlarge")
         self.header.set_items(*self._items[:1] if self.folded else (*self._items, button))
@@ -181,10 +214,16 @@ def blank_card(name: str) -> pn.Spacer:
     return pn.Spacer(sizing_mode="stretch_both", margin=0, styles=_STYLE | {"grid-area": name})
 
 
-def card_grid(template: str, *cards: Any) -> pn.Column:
-    """Fill the screen with cards, placed by name in a CSS `grid-template`."""
-    styles = {"display": "grid", "grid-template": template, "gap": "8px", "min-height": "0"}
-    return pn.Column(*cards, styles=styles, sizing_mode="stretch_both", margin=0)
+def card_grid(layout: Layout, *cards: Any) -> pn.Column:
+    """Fill the screen with cards."""
+    grid = pn.Column(*cards, stylesheets=[_TEMPLATE_STYLE], sizing_mode="stretch_both", margin=0)
+    arrange(grid, layout)
+    return grid
+
+
+def arrange(grid: pn.Column, layout: Layout) -> None:
+    """Give the cards of a `card_grid` new places."""
+    grid.styles = _GRID_STYLE | {"--wide": layout.wide, "--narrow": layout.narrow or layout.wide}
 
 
 def _describe(file: str) -> str:

@@ -46,50 +46,6 @@ function showRemark(strip, text) {
   setTimeout(() => sheet.remove(), REMARK_MS)
 }
 
-// Each piece of text is drawn where the page has it, so that subscripts stay small and low.
-function printText(pen, part, frame) {
-  const pieces = document.createTreeWalker(part, NodeFilter.SHOW_TEXT), range = new Range()
-  const {right} = part.getBoundingClientRect()
-  while (pieces.nextNode()) {
-    const piece = pieces.currentNode, style = getComputedStyle(piece.parentElement)
-    range.selectNode(piece)
-    const box = range.getBoundingClientRect()
-    Object.assign(pen, {font: `${style.fontStyle} ${style.fontWeight} ${style.fontSize} ${style.fontFamily}`, fillStyle: style.color})
-    pen.fillText(piece.textContent, box.x - frame.x, box.y - frame.y + box.height / 2, Math.min(box.right, right) - box.x + 1)
-  }
-}
-
-// Copies a card's canvases, swatches and marked text, each to its place, onto one canvas.
-async function savePicture(inside, stem) {
-  let card = inside
-  while (!card.classList?.contains("card")) card = card.parentNode ?? card.host
-  const frame = card.getBoundingClientRect(), scale = window.devicePixelRatio
-  const canvas = make("canvas", {width: frame.width * scale, height: frame.height * scale})
-  const pen = canvas.getContext("2d")
-  pen.fillStyle = getComputedStyle(card).backgroundColor
-  pen.fillRect(0, 0, canvas.width, canvas.height)
-  pen.scale(scale, scale)
-  pen.textBaseline = "middle"
-  for (const part of descendants(card)) {
-    const box = part.getBoundingClientRect(), x = box.x - frame.x, y = box.y - frame.y
-    if (!box.width || !box.height || part.closest("label:has(:not(:checked) + .swatch)")) continue
-    if (part.matches("canvas")) {
-      pen.drawImage(part, x, y, box.width, box.height)
-    } else if (part.matches(".swatch svg")) {
-      const markup = new XMLSerializer().serializeToString(part)
-      const image = make("img", {src: `data:image/svg+xml,${encodeURIComponent(markup)}`})
-      await image.decode()
-      pen.drawImage(image, x, y, box.width, box.height)
-    } else if (part.matches(".printed")) {
-      const style = getComputedStyle(part)
-      pen.fillStyle = style.backgroundColor
-      pen.fillRect(x, y, box.width, box.height)
-      printText(pen, part, frame)
-    }
-  }
-  canvas.toBlob(blob => save(`${stem}.png`, blob))
-}
-
 /** @param {Component} component */
 export function render({model, el}) {
   let setters = {}
@@ -155,7 +111,9 @@ export function render({model, el}) {
         place(sheet, beside ? new DOMRect(strip.left - 12, strip.top - 8) : button)
       }
       sheet.addEventListener("click", ({target}) => {
-        if (target instanceof HTMLButtonElement) sheet.hidePopover()
+        if (!(target instanceof HTMLButtonElement)) return
+        sheet.hidePopover()
+        opener.focus({preventScroll: true})
       }, true)
       return make("span", {className: "menu"}, opener, sheet)
     },
@@ -164,15 +122,29 @@ export function render({model, el}) {
   const build = item => Object.assign(builders[item.kind](item), {title: item.tip ?? ""})
   const fill = () => Object.entries(setters).forEach(([name, set]) => set(model.values[name]))
   const draw = () => {
+    const controls = () => [...el.querySelectorAll("button, input, select")]
+    const before = controls(), focused = before.findIndex(it => it.matches(":focus"))
     setters = {}
     el.replaceChildren(make("div", {className: "strip"}, ...model.items.map(build)))
     fill()
+    if (focused < 0) return
+    // The focus stays on its control, or else passes to the one that has taken its place.
+    const after = controls(), same = after.find(it => it.ariaLabel === before[focused].ariaLabel)
+    const heir = same ?? after[Math.min(focused, after.length - 1)]
+    heir?.focus({preventScroll: true})
   }
+  function onKey({key, defaultPrevented}) {
+    const item = key === "Escape" && !defaultPrevented && model.items.find(it => it.on_escape)
+    if (!item || !el.checkVisibility()) return
+    if (![...descendants(document.body)].some(it => it.matches(":popover-open"))) send(item, null)
+  }
+  window.addEventListener("keydown", onKey)
+  model.on("remove", () => window.removeEventListener("keydown", onKey))
   model.on("items", draw)
   model.on("values", fill)
   const arriving = new Map()
   model.on("msg:custom", ({filename, base64, last, remark, picture}) => {
-    if (picture) return savePicture(el, picture)
+    if (picture) return pictureOfCard(el).then(blob => save(`${picture}.png`, blob))
     if (remark) return showRemark(el, remark)
     const piece = Uint8Array.from(atob(base64), letter => letter.charCodeAt(0))
     arriving.set(filename, [...arriving.get(filename) ?? [], piece])

@@ -27,6 +27,7 @@ class Item(TypedDict, total=False):
     value: bool | float | str
     swatch: str
     icon: str
+    on_escape: bool
     options: list[list[str]]
     limits: list[float]
     items: "list[Item]"
@@ -85,9 +86,12 @@ def text(name: str, label: str, tip: str, value: str = "") -> Item:
     return Item(kind="text", name=name, label=label, tip=tip, value=value)
 
 
-def button(name: str, label: str, tip: str, *, icon: str = "") -> Item:
-    """A button. With an `icon` from controls.js, the label is only its accessible name."""
-    return Item(kind="button", name=name, label=label, tip=tip, icon=icon)
+def button(name: str, label: str, tip: str, *, icon: str = "", on_escape: bool = False) -> Item:
+    """A button. With an `icon` from controls.js, the label is only its accessible name.
+
+    With `on_escape`, the Escape key presses it too, unless that key has a menu to close.
+    """
+    return Item(kind="button", name=name, label=label, tip=tip, icon=icon, on_escape=on_escape)
 
 
 def menu(label: str, tip: str, *items: Item, icon: str = "") -> Item:
@@ -101,7 +105,7 @@ class Controls(JSComponent):
     items = param.List()
     values = param.Dict()
 
-    _esm = script("parts/controls.js")
+    _esm = script("parts/card_picture.js", "parts/controls.js")
     _stylesheets = [Path(__file__).with_name("controls.css").read_text()]  # noqa: RUF012
 
     def __init__(self, *items: Item, **params: Any) -> None:

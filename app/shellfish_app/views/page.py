@@ -90,5 +90,5 @@ def _sidebar(state: State, loading: Loading) -> pn.Column:
         ParametersView(state, sizing_mode="stretch_width", margin=0, styles={"flex": "none"}),
         sizing_mode="stretch_width",
         margin=0,
-        styles={"height": "calc(100vh - 52px)", "flex": "none"},
+        styles={"flex": "1 0 auto"},
     )

@@ -14,14 +14,15 @@ from shellfish_core.finder import Fit
 
 _NAMED = 2
 _STYLE = f"""
-:host {{ font-size: 13px; }}
-button {{ max-width: 30vw; padding: 3px 12px; border-radius: 14px; font: inherit; color: inherit;
+:host {{ font-size: 13px; text-align: right; }}
+button {{ max-width: 100%; margin-top: 4px; padding: 3px 12px; border-radius: 14px; font: inherit; color: inherit;
   border: 1px solid var(--mui-palette-divider); background: none; cursor: pointer;
   white-space: nowrap; overflow: hidden; text-overflow: ellipsis; }}
 button.flagged {{ border-color: var(--mui-palette-warning-main); }}
 button.suspect {{ background: var(--mui-palette-warning-light); color: black; }}
 button:disabled {{ opacity: {STALE_ALPHA}; }}
-[popover] {{ inset: 90px 12px auto auto; width: 420px; padding: 4px 14px; border-radius: 8px;
+[popover] {{ inset: 90px 12px auto auto; width: 420px; max-height: calc(100vh - 110px);
+  text-align: left; padding: 4px 14px; border-radius: 8px;
   border: 1px solid var(--mui-palette-divider); color: var(--mui-palette-text-primary);
   background: var(--mui-palette-background-paper); box-shadow: 0 4px 16px #0004; }}
 """
@@ -40,7 +41,11 @@ class FlagsView(pn.viewable.Viewer):
         self._checked, self._stale = False, False
         self._quality: Quality | None = None
         self._text = Readout(
-            stylesheets=[_STYLE], styles={"flex": "none"}, align="center", margin=(0, 0, 0, 6)
+            stylesheets=[_STYLE],
+            styles={"grid-area": "flags"},
+            sizing_mode="stretch_width",
+            height=32,
+            margin=0,
         )
         state.param.watch(self._update, ["result", "dragging"])
         state.param.watch(lambda _: self._draw(self._stale), "overdue")
@@ -74,11 +79,9 @@ class FlagsView(pn.viewable.Viewer):
         named = {flag.name: flag for flag in quality.flags}
         flags = [named[name] for name in by_urgency(named)]
         labels = [flag.label for flag in flags] or ["No flags"]
-        if len(labels) > 1 and self._state.key != self._state.root:
-            # An epoch's longer title and History button leave no room to name the flags.
-            labels = [f"{len(labels)} flags"]
-        elif len(labels) > _NAMED:
+        if len(labels) > _NAMED:
             labels = [labels[0], f"{len(labels) - 1} more flags"]
+        text = " · ".join([f"Suspicion {quality.suspicion:.2f}", *labels])
         flagged = "flagged" if quality.flags else ""
         suspect = "suspect" if quality.suspicion >= SUSPECT else ""
         disabled = "disabled" if stale else ""
@@ -86,9 +89,9 @@ class FlagsView(pn.viewable.Viewer):
             f"<p><b>{symbols.html(flag.label)}.</b> {symbols.html(flag.advice)}</p>"
             for flag in flags
         )
-        tip = escape("\n".join(flag.advice for flag in quality.flags) or _MEANING)
+        tip = escape("\n".join([text, *([flag.advice for flag in flags] or [_MEANING])]))
         self._text.html = (
             f'<button popovertarget="advice" class="{flagged} {suspect}" title="{tip}" {disabled}>'
-            f"Suspicion {quality.suspicion:.2f} · {symbols.html(' · '.join(labels))}</button>"
+            f"{symbols.html(text)}</button>"
             f'<div id="advice" popover>{advice}<p class="quiet">{_MEANING}</p></div>'
         )

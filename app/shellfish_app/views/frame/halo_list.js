@@ -1,6 +1,7 @@
 // The halo list. The server sorts and filters, and sends only the rows around those in sight.
 
-const ROW = 24
+// In pixels: the heights of a row with one line and with two, a digit's width, and a row's padding.
+const ONE_LINE = 24, TWO_LINES = 36, DIGIT = 7.2, PADDING = 10
 // The tallest scroll height that browsers allow, in pixels. A longer list scrolls faster.
 const TALLEST = 8e6
 const STEPS = {ArrowRight: 1, j: 1, ArrowLeft: -1, k: -1}
@@ -62,21 +63,22 @@ export function render({model, el}) {
   el.append(make("div", {className: "halos"},
     make("div", {className: "bar"}, make("h2", {}, "Halos"), jump, opener, previous, next), filters, list, note))
 
-  const room = () => list.clientHeight - ROW
-  const speed = () => model.page.count * ROW > TALLEST ? (model.page.count * ROW - room()) / (TALLEST - room()) : 1
+  let rowHeight = ONE_LINE
+  const room = () => list.clientHeight - ONE_LINE
+  const speed = () => model.page.count * rowHeight > TALLEST ? (model.page.count * rowHeight - room()) / (TALLEST - room()) : 1
   const offset = () => list.scrollTop * speed()
   let asked = "", revealed = null
 
   function place() {
     const shift = list.scrollTop - offset(), {start, count} = model.page
-    Array.from(rows.children).forEach((/** @type {HTMLElement} */ row, i) => { row.style.top = `${(start + i) * ROW + shift}px` })
-    const first = Math.floor(offset() / ROW), last = Math.min(first + Math.ceil(room() / ROW) + 1, count)
+    Array.from(rows.children).forEach((/** @type {HTMLElement} */ row, i) => { row.style.top = `${(start + i) * rowHeight + shift}px` })
+    const first = Math.floor(offset() / rowHeight), last = Math.min(first + Math.ceil(room() / rowHeight) + 1, count)
     if (first >= start && last <= start + rows.children.length) asked = ""
     else if (asked !== (asked = `${first} ${last}`)) send("scroll", [first, last])
   }
 
   function reveal(position) {
-    const top = position * ROW, wanted = Math.min(Math.max(offset(), top + 2 * ROW - room()), top - ROW)
+    const top = position * rowHeight, wanted = Math.min(Math.max(offset(), top + 2 * rowHeight - room()), top - rowHeight)
     list.scrollTop = wanted / speed()
   }
 
@@ -84,21 +86,26 @@ export function render({model, el}) {
   function fill(row, {key, cells, tip, marks}, chosen) {
     Object.assign(row, {title: tip, className: marks, ariaSelected: chosen, onclick: () => send("open", key)})
     if (row.children.length !== cells.length) {
-      row.replaceChildren(...cells.map(() => make("span", {role: "gridcell"}, make("bdi"))))
+      row.replaceChildren(...cells.map(() => make("span", {role: "gridcell"})))
     }
     model.page.names.forEach((name, i) => { row.children[i].className = name })
-    cells.forEach((text, i) => { row.children[i].firstChild.textContent = text })
+    cells.forEach((text, i) => { row.children[i].textContent = text })
   }
 
   function draw() {
     const page = model.page
-    rows.style.height = `${Math.min(page.count * ROW, TALLEST)}px`
+    // An ID is never shortened. Where the longest would not fit in its column, each has its own line.
+    const stacked = page.widths.reduce((sum, width) => sum + width, page.digits * DIGIT + PADDING) > list.clientWidth
+    rowHeight = stacked ? TWO_LINES : ONE_LINE
+    rows.classList.toggle("stacked", stacked)
+    rows.style.setProperty("--height", `${rowHeight}px`)
+    rows.style.height = `${Math.min(page.count * rowHeight, TALLEST)}px`
     while (rows.children.length > page.rows.length) rows.lastChild.remove()
     while (rows.children.length < page.rows.length) rows.append(make("div", {role: "row"}))
     page.rows.forEach((halo, i) => fill(rows.children[i], halo, page.start + i === page.position))
     heads.forEach((head, i) => { head.ariaSort = model.columns[i].name === page.sort ? page.order : null })
     heads.forEach((head, i) => { head.hidden = !page.names.includes(model.columns[i].name) })
-    list.style.setProperty("--widths", page.widths)
+    list.style.setProperty("--widths", page.widths.map(width => `${width}px`).join(" "))
     previous.disabled = !page.previous
     next.disabled = !page.next
     opener.classList.toggle("active", page.filtered)

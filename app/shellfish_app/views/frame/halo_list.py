@@ -27,8 +27,8 @@ from shellfish_core.workspace.keys import HaloKey
 _MARGIN = 20
 _MOST_ROWS = 200
 _SIGNS = {"none": "", "good": "✓", "stale": "↻", "unsure": "?", "failed": "✕"}
-_WIDTHS = {"redshift": 30, "m200m": 46, "n200m": 44, "gamma": 33, RATIO: 62, "suspicion": 36}
-_MARK_WIDTH = 15
+_WIDTHS = {"redshift": 30, "m200m": 46, "n200m": 44, "gamma": 33, RATIO: 58, "suspicion": 36}
+_MARK_WIDTH = 13
 _CHOICES = {"verdict": VERDICT_CHOICES, "own_settings": SETTINGS_CHOICES}
 
 
@@ -182,7 +182,6 @@ class HaloList(JSComponent):
         shown = frame.filter([*_COLUMNS, "snapshot", "verdict_stale"]).iloc[in_sight]
         shown = shown.assign(verdict=verdict_states(shown))
         names = listing.table.derived("useful columns", ["redshift", "gamma"], _useful_columns)
-        widths = (f"{_WIDTHS.get(name, _MARK_WIDTH)}px" for name in names[1:])
         position = listing.position(key)
         self.page = {
             "start": start,
@@ -196,7 +195,8 @@ class HaloList(JSComponent):
             "order": "descending" if listing.descending else "ascending",
             "filtered": len(rows) < len(frame),
             "names": names,
-            "widths": " ".join(["minmax(0, 1fr)", *widths]),
+            "widths": [_WIDTHS.get(name, _MARK_WIDTH) for name in names[1:]],
+            "digits": listing.table.derived("longest ID", ["id"], _most_digits),
             "filters": listing.limits
             | {
                 "flags": [listing.flags],
@@ -214,6 +214,10 @@ def _useful_columns(frame: pd.DataFrame) -> list[str]:
     wanted = {"redshift": redshifts.max() > redshifts.min(), "gamma": gammas.notna().any()}
     wanted["n200m"] = not any(wanted.values())
     return [name for name in _COLUMNS if wanted.get(name, True)]
+
+
+def _most_digits(frame: pd.DataFrame) -> int:
+    return max(len(str(end)) for end in (frame["id"].min(), frame["id"].max()))
 
 
 def _row(halo: dict[Any, Any], names: list[str]) -> dict[str, Any]:

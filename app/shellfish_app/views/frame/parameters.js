@@ -78,13 +78,13 @@ export function render({model, el}) {
   const command = make("button", {title: "Show the command that repeats this fit.", popoverTargetElement: sheet}, "Command")
   const problem = make("div", {className: "problem", role: "alert"}), summary = make("summary")
   // The sliders come last and the panel grows upwards, so they never move under the pointer.
-  el.append(make("div", {className: "parameters"},
+  const panel = el.appendChild(make("div", {className: "parameters", role: "group", ariaLabel: "Parameters", tabIndex: -1},
     deciding, make("div", {className: "bar"}, make("h2", {}, "Parameters"), pin, reset, command), problem,
     make("details", {}, summary, make("div", {className: "more"}, ...rows(false))),
     make("div", {className: "main"}, ...rows(true)), sheet))
 
   function draw() {
-    const shown = model.shown
+    const shown = model.shown, pressed = /** @type {HTMLButtonElement} */ (panel.querySelector("button:focus"))
     for (const {name, box, inputs, row} of fields) {
       for (const input of inputs) {
         if (shown.count >= sent && input !== typing && input !== held?.slider) input.value = shown.values[name]
@@ -103,6 +103,8 @@ export function render({model, el}) {
     auto.ariaPressed = shown.auto
     reset.disabled = !shown.changed.length
     if (code.textContent !== shown.command) code.textContent = shown.command
+    // A button that has done its work is hidden or disabled, and would drop the focus.
+    if (pressed?.hidden || pressed?.disabled) panel.focus({preventScroll: true})
   }
   model.on("shown", draw)
   draw()

@@ -28,6 +28,8 @@ _MENU_STYLE = """
 [role=tab] { height: 40px; padding: 0 16px; }
 [role=tab]:hover { background: #fff2; }
 """
+# A screen's cards choose their layout by its width, which depends on the sidebar too.
+_SLOT_STYLE = {"min-height": "0", "container-type": "size"}
 
 
 class Screens(pn.viewable.Viewer):
@@ -43,9 +45,7 @@ class Screens(pn.viewable.Viewer):
             margin=(0, 24),
         )
         self._slots = {
-            name: pn.Column(
-                sizing_mode="stretch_both", styles={"min-height": "0"}, css_classes=["screen"]
-            )
+            name: pn.Column(sizing_mode="stretch_both", styles=_SLOT_STYLE, css_classes=["screen"])
             for name in SCREENS
         }
         self.menu.on("tab", lambda name: state.param.update(tab=name))

@@ -7,6 +7,7 @@ import panel as pn
 
 from shellfish_app.engine import Result
 from shellfish_app.parts import symbols
+from shellfish_app.parts.card import NARROW
 from shellfish_app.parts.readout import CONTAINED, LinkedReadout, Readout
 from shellfish_app.parts.theme import PINNED, STALE_ALPHA
 from shellfish_app.state import State
@@ -18,44 +19,45 @@ _NUMBERS_STYLE = f"""
 .numbers {{ display: grid; grid-template-columns: 1.55fr 1.55fr 2.3fr 0.85fr 1fr 1.1fr 0.8fr;
   gap: 6px; height: 62px; }}
 .numbers.stale {{ opacity: {STALE_ALPHA}; }}
-.tile {{ display: flex; flex-direction: column; justify-content: center; padding: 0 9px;
+.tile {{ display: flex; flex-direction: column; justify-content: center; padding: 0 8px;
   border: 1px solid var(--mui-palette-divider); border-radius: 8px; white-space: nowrap;
-  overflow: hidden; cursor: help; font-size: 12px; line-height: 17px; }}
+  cursor: help; font-size: 12px; line-height: 17px; }}
 .value {{ font-size: 17px; line-height: 22px; font-weight: 500; }}
 .value .quiet {{ font-size: 12px; font-weight: 400; }}
 .value, .change {{ font-variant-numeric: tabular-nums; }}
 .change {{ color: color-mix(in srgb, {PINNED.color} 70%, currentColor); font-weight: 500; }}
 """
+# Each part claims a fixed width, and takes two lines of text in it if need be. So whether the row
+# wraps does not depend on the words of the moment, and the cards keep still during a refit.
 _STATUS_STYLE = """
-.line { display: flex; align-items: center; gap: 12px; height: 32px; font-size: 13px; }
-h1 { font-size: 19px; font-weight: 500; margin: 0; white-space: nowrap; }
-.line > span { white-space: nowrap; overflow: hidden; text-overflow: ellipsis; }
-/* The facts take the room that is left, on two lines if need be. */
-.line > .quiet { flex: 1 1 0; max-width: max-content; box-sizing: border-box; max-height: 32px;
-  padding: 2px 0; line-height: 14px; white-space: normal; }
+.line { display: flex; flex-wrap: wrap; align-items: center; gap: 0 12px; font-size: 13px;
+  line-height: 14px; }
+h1 { font-size: 19px; font-weight: 500; line-height: 32px; margin: 0; white-space: nowrap; }
+.line > .quiet { flex: 1 1 235px; }
+.progress { flex: 1 1 300px; display: flex; align-items: center; gap: 6px; min-height: 32px; }
 .fact { white-space: nowrap; }
 .fact sup { font-size: 0.78em; vertical-align: 0.35em; }
-[role=status], [role=alert] { padding: 3px 12px; border-radius: 14px;
+[role=status], [role=alert] { box-sizing: border-box; display: grid; align-items: center;
+  min-height: 24px; padding: 2px 12px; border-radius: 12px; overflow-wrap: anywhere;
   background: var(--mui-palette-action-selected); }
-.line:has([role=alert]) [role=status] { flex: none; }
-.line:has([role=alert]) > .quiet { display: none; }
-[data-shell] { flex: none; margin-right: -6px; padding: 3px 10px; border-radius: 14px;
+.line:has([role=alert], [data-status=failed]) > .quiet { display: none; }
+[data-shell] { flex: none; padding: 5px 10px; border-radius: 12px;
   font-weight: 500; outline: 1px solid var(--mui-palette-divider); outline-offset: -1px; }
 [data-shell=trial] { background: #7b3fb5; color: white; outline: 0; }
-.line > button { flex: none; padding: 3px 10px; border-radius: 14px; font: inherit; cursor: pointer;
+.line > button { flex: none; padding: 4px 10px; border-radius: 14px; font: inherit; cursor: pointer;
   border: 1px solid; background: none; color: var(--mui-palette-primary-main); }
 [data-status=preview] { outline: 1px dashed; }
 [data-status=failed] { background: var(--mui-palette-error-dark); color: white; }
-[role=alert] { background: var(--mui-palette-warning-light); color: black; }
+[role=alert] { flex: 9 1 0; background: var(--mui-palette-warning-light); color: black; }
 """
-_LAYOUT = {
-    "display": "grid",
-    "grid-template": "32px 62px / minmax(0, 1000px) minmax(230px, 1fr)",
-    "gap": "2px 12px",
-}
-# Screens that hide the row of numbers. Review's tiles have their own and need the height, and on
-# History they would be mistaken for those of the slider's epoch.
-_WITHOUT_NUMBERS = ("review", "history")
+_LAYOUT_STYLE = f"""
+:host {{ grid-template: "status flags" "numbers aside" / 1fr clamp(240px, 26%, 440px); }}
+{NARROW} {{ :host {{ grid-template: "status flags" "status aside" "numbers numbers" / 1fr 240px; }} }}
+"""
+# Screens that hide the row of numbers. Review's tiles have their own and need the height,
+# Population is about all the halos, and on History they would be mistaken for those of the
+# slider's epoch.
+_WITHOUT_NUMBERS = ("review", "population", "history")
 _BACK = '<button title="This is one epoch of the halo. See them all.">‹ History</button>'
 _KINDS = {
     "saved": ("Saved", "This is the shell that the list, the gallery and the catalog have."),
@@ -84,19 +86,19 @@ class SummaryView(pn.viewable.Viewer):
         self._state = state
         self._status = LinkedReadout(
             lambda _: setattr(state, "tab", "history"),
-            stylesheets=[_STATUS_STYLE, CONTAINED],
-            height=32,
-            styles={"min-width": "0"},
+            stylesheets=[_STATUS_STYLE],
+            styles={"grid-area": "status", "min-width": "0"},
             sizing_mode="stretch_width",
             margin=0,
         )
         self._numbers = Readout(
             stylesheets=[_NUMBERS_STYLE, CONTAINED],
+            styles={"grid-area": "numbers", "margin-top": "2px"},
             height=62,
             sizing_mode="stretch_width",
             margin=0,
         )
-        self.aside = pn.Column(sizing_mode="stretch_width", margin=0)
+        self.aside = pn.Column(styles={"grid-area": "aside"}, sizing_mode="stretch_width", margin=0)
         state.param.watch(self._draw_numbers, ["result", "pinned", "overdue"])
         state.param.watch(
             self._draw_status,
@@ -107,24 +109,24 @@ class SummaryView(pn.viewable.Viewer):
         self._draw_status()
 
     def __panel__(self) -> pn.Column:
-        top = pn.Row(
+        grid = pn.Column(
             self._status,
             FlagsView(self._state),
-            styles={"grid-column": "1 / -1"},
+            self._numbers,
+            self.aside,
+            styles={"display": "grid", "column-gap": "12px"},
+            stylesheets=[_LAYOUT_STYLE],
             sizing_mode="stretch_width",
+            margin=0,
         )
-        parts = (top, self._numbers, self.aside)
-        column = pn.Column(*parts, styles=_LAYOUT, sizing_mode="stretch_width", margin=(4, 8, 0, 8))
 
         def fit_to_screen(*_: object) -> None:
-            self._numbers.visible = self.aside.visible = whole = (
-                self._state.tab not in _WITHOUT_NUMBERS
-            )
-            column.height = 96 if whole else 32
+            self._numbers.visible = self.aside.visible = self._state.tab not in _WITHOUT_NUMBERS
 
         self._state.param.watch(fit_to_screen, "tab")
         fit_to_screen()
-        return column
+        styles = {"container-type": "inline-size", "flex": "none"}
+        return pn.Column(grid, styles=styles, sizing_mode="stretch_width", margin=(4, 8, 0, 8))
 
     def _draw_numbers(self, *_: object) -> None:
         state = self._state
@@ -145,22 +147,29 @@ class SummaryView(pn.viewable.Viewer):
     def _draw_status(self, *_: object) -> None:
         state = self._state
         key = state.result.key if state.result else state.key
-        status, notice = escape(_describe_status(state)), escape(state.notice)
-        said = status if state.status == "failed" else symbols.html(_describe_status(state))
+        status, notice = _describe_status(state), state.notice
+        said = escape(status) if state.status == "failed" else symbols.html(status)
         kind = (
             "trial" if state.trial else "own" if key in state.engine.saved.settings.own else "saved"
         )
-        alert = notice and f'<span role="alert" title="{notice}">{notice}</span>'
+        alert = notice and f'<span role="alert" {_two_lines(notice)}>{escape(notice)}</span>'
+        room = _two_lines(status) if state.status == "failed" else ""
         epoch = state.engine.halos.root_of(key) != key
         when = f" at z = {state.engine.halos.cells(key)['redshift']:z.2f}" if epoch else ""
         back = _BACK if epoch and state.tab != "history" else ""
         self._status.html = (
             f'<div class="line"><h1>Halo {key.id}{when}</h1>{back}'
             f'<span class="quiet">{_describe_halo(state.result, dated=not epoch)}</span>'
+            f'<span class="progress" {room}>'
             f'<span data-shell="{kind}" title="{_KINDS[kind][1]}">{_KINDS[kind][0]}</span>'
             f'<span role="status" data-status="{state.status}" data-busy="{state.busy:d}" '
-            f'data-requests="{state.requests}" title="{status}">{said}</span>{alert}</div>'
+            f'data-requests="{state.requests}"><span>{said}</span></span></span>{alert}</div>'
         )
+
+
+def _two_lines(text: str) -> str:
+    """An attribute that claims the width for this text on two lines, or else a row of its own."""
+    return f'style="flex-basis: {len(text) // 4 + 8}em"'
 
 
 def with_error(value: float, error: float) -> str:

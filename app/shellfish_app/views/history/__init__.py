@@ -2,7 +2,7 @@
 
 import panel as pn
 
-from shellfish_app.parts.card import card_grid
+from shellfish_app.parts.card import Layout, card_grid
 from shellfish_app.state import State
 from shellfish_app.state.timeline import Timeline
 from shellfish_app.views.history.absent import AbsentView
@@ -10,7 +10,11 @@ from shellfish_app.views.history.curves import CurvesView
 from shellfish_app.views.history.epoch_list import EpochList
 from shellfish_app.views.history.film import FilmView
 
-_GRID = '"evolution film" 2.7fr "evolution epochs" minmax(150px, 1fr) / 1.45fr minmax(380px, 1fr)'
+_GRID = Layout(
+    '"evolution film" minmax(360px, 2.7fr) "evolution epochs" minmax(150px, 1fr)'
+    " / 1.45fr minmax(380px, 1fr)",
+    '"evolution evolution" minmax(420px, 1fr) "film epochs" 420px / 1.3fr 1fr',
+)
 
 
 def history_screen(state: State) -> pn.Column:

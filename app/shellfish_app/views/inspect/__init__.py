@@ -2,14 +2,19 @@
 
 import panel as pn
 
-from shellfish_app.parts.card import blank_card, card_grid
+from shellfish_app.parts.card import Layout, blank_card, card_grid
 from shellfish_app.state import State
 from shellfish_app.views.inspect.filter import FilterView
 from shellfish_app.views.inspect.scene import SceneView
 from shellfish_app.views.inspect.sightline import SightlineView
 from shellfish_app.views.inspect.slice import SliceView
 
-_GRID = '"slice sightline scene" 1.1fr "slice filter filter" 1fr / 4.6fr 2.9fr 2.5fr'
+_GRID = Layout(
+    '"slice sightline scene" minmax(250px, 1.1fr) "slice filter filter" minmax(220px, 1fr)'
+    " / 4.6fr 2.9fr 2.5fr",
+    '"slice sightline" minmax(280px, 1fr) "slice scene" minmax(240px, 1fr) "filter filter" 280px'
+    " / 1.25fr 1fr",
+)
 _LATER = {"sightline": SightlineView, "scene": SceneView, "filter": FilterView}
 # Seconds allowed for sending the first shell, before building other views blocks the event loop.
 _SENDING = 0.05

@@ -2,7 +2,7 @@
 
 import panel as pn
 
-from shellfish_app.parts.card import card_grid
+from shellfish_app.parts.card import Layout, card_grid
 from shellfish_app.state import State
 from shellfish_app.views.population.bar import SampleBar
 from shellfish_app.views.population.pairs import PairsView
@@ -12,9 +12,11 @@ from shellfish_app.views.population.sample import SampleStore
 from shellfish_app.views.population.shapes import ShapesView
 from shellfish_app.views.population.stacks import StacksView
 
-_GRID = (
-    '"bar bar bar" auto "relation shapes stacks" 1fr "relation refit pairs" 1fr'
-    " / 1.7fr minmax(280px, 1fr) minmax(280px, 1fr)"
+_GRID = Layout(
+    '"bar bar bar" max-content "relation shapes stacks" minmax(230px, 1fr)'
+    ' "relation refit pairs" minmax(240px, 1fr) / 1.7fr minmax(280px, 1fr) minmax(280px, 1fr)',
+    '"bar bar" max-content "relation relation" minmax(420px, 1fr) "shapes stacks" 280px'
+    ' "refit pairs" 280px / 1fr 1fr',
 )
 
 

@@ -8,7 +8,6 @@ from shellfish_app.parts import controls as ui
 from shellfish_app.parts import theme
 from shellfish_app.parts.quantities import NAMES
 from shellfish_app.parts.readout import Note
-from shellfish_app.parts.scales import KEPT_FRACTION, ScaleKey
 from shellfish_app.views.population.base import OPEN_HALO
 from shellfish_app.views.population.sample import TAB, SampleStore
 from shellfish_core.analysis.population.refit import FEWEST_HALOS
@@ -61,9 +60,6 @@ class SampleBar(pn.viewable.Viewer):
     def __init__(self, store: SampleStore) -> None:
         super().__init__()
         self._store, self._controls, self._note = store, ui.Controls(), Note(2)
-        self._scale = ScaleKey(KEPT_FRACTION)
-        self._scale.param.update(html="", sizing_mode="fixed", width=290, height=15)
-        self._scale.stylesheets = [*self._scale.stylesheets, ":host div { justify-content: end; }"]
         for name in ("snapshot", "colour"):
             self._controls.on(name, partial(setattr, store, name))
         for name, value in store.state.admission._asdict().items():
@@ -75,10 +71,9 @@ class SampleBar(pn.viewable.Viewer):
         self._draw()
 
     def __panel__(self) -> pn.Column:
-        below = pn.Row(self._note, self._scale, sizing_mode="stretch_width", margin=(2, 0, 0, 0))
         return pn.Column(
             self._controls,
-            below,
+            self._note,
             sizing_mode="stretch_width",
             margin=0,
             styles={"grid-area": "bar"},
@@ -100,10 +95,8 @@ class SampleBar(pn.viewable.Viewer):
             items.append(ui.button("clear", label, "List and stack every halo again."))
         self._controls.set_items(*items, ui.spacer(), *_KEYS)
         self._draw_note()
-        if sample:
-            self._scale.describe(sample.scale)
-            if store.state.admission.small is None:
-                self._controls["small"] = sample.uses_small
+        if sample and store.state.admission.small is None:
+            self._controls["small"] = sample.uses_small
 
     def _draw_note(self) -> None:
         store, state = self._store, self._store.state

@@ -30,6 +30,7 @@ class PairsView(SampleView):
             "Any two columns",
             _TIP,
             self._axes.pane,
+            self._halo_points.key,
             legend=[
                 ui.choice(side, side, f"The column along {side}.", NAMES, value=name)
                 for side, name in _FIRST.items()

@@ -10,6 +10,7 @@ from bokeh.models import BoxSelectTool, HoverTool, LassoSelectTool
 
 from shellfish_app.parts import theme
 from shellfish_app.parts.quantities import plotted
+from shellfish_app.parts.scales import KEPT_FRACTION, ScaleKey
 from shellfish_app.parts.sources import fill, make_source
 from shellfish_app.state import State
 from shellfish_app.views.population.base import OPEN_HALO, Axes
@@ -34,12 +35,17 @@ def _label(halo: Any) -> str:
 
 
 class HaloPoints:
-    """A plot's halos. A large sample is thinned for drawing, but selections cover all of it."""
+    """A plot's halos. A large sample is thinned for drawing, but selections cover all of it.
+
+    `key` is their colour bar. It belongs in their card, so that the card's picture has it.
+    """
 
     def __init__(self, state: State, axes: Axes, size: float, say: Callable[[str], None]) -> None:
         self._state, self._axes, self._size, self._say = state, axes, size, say
         self._jobs = state.new_queue()
         self._every = self._drawn = pd.DataFrame({"x": [], "y": []})
+        self.key = ScaleKey(KEPT_FRACTION)
+        self.key.html = ""
         plot = axes.plot
         self._source = make_source(
             f"{plot.name}.halos", "x", "y", "color", "fill", "alpha", "label", "marker"
@@ -100,6 +106,7 @@ class HaloPoints:
             self._source.data = data
             self._points.glyph.size = self._size if len(shown) < 300 else self._size / 2.5
             self._mark()
+            self.key.describe(sample.scale)
             return f"{len(drawn):,} of {len(every):,} drawn. " if len(drawn) < len(every) else ""
 
         return draw

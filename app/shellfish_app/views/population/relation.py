@@ -49,6 +49,7 @@ class RelationView(SampleView):
             "Relation",
             _TIP,
             self._axes.pane,
+            self._halo_points.key,
             controls=[ui.choice("quantity", "Quantity", "What to plot.", quantities)],
             legend=[
                 ui.toggle("medians", MEDIANS.label, _MEDIANS_TIP, ink=MEDIANS),

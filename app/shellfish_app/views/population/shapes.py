@@ -47,6 +47,7 @@ class ShapesView(SampleView):
             _TIP,
             self._shape.pane,
             self._alignment.pane,
+            self._halo_points.key,
             controls=[ui.choice("view", "Plot", "Which of the two to show.", views, tabs=True)],
             exports={
                 "halos.csv": self._export(
@@ -69,6 +70,7 @@ class ShapesView(SampleView):
         def paint() -> str:
             self._axes = self._shape if shape else self._alignment
             self._shape.pane.visible, self._alignment.pane.visible = shape, not shape
+            self._halo_points.key.visible = shape
             return draw()
 
         return paint

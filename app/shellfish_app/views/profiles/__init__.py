@@ -2,7 +2,7 @@
 
 import panel as pn
 
-from shellfish_app.parts.card import card_grid
+from shellfish_app.parts.card import Layout, arrange, card_grid
 from shellfish_app.state import State
 from shellfish_app.views.profiles.density import DensityView
 from shellfish_app.views.profiles.phase import PhaseView
@@ -10,20 +10,23 @@ from shellfish_app.views.profiles.sky_share import SkyShareView
 from shellfish_app.views.profiles.trajectories import TrajectoriesView
 
 # The layout, by whether Phase space and Trajectories are folded. A folded card is a strip below.
+_TALL, _SHORT = "minmax(290px, 2.2fr)", "minmax(180px, 1fr)"
 _GRIDS = {
-    (False, False): (
-        '"density phase trajectories" 2.2fr "density share trajectories" minmax(180px, 1fr)'
-        " / 1fr 1fr minmax(400px, 1.2fr)"
+    (False, False): Layout(
+        f'"density phase trajectories" {_TALL} "density share trajectories" {_SHORT}'
+        " / 1fr 1fr minmax(400px, 1.2fr)",
+        f'"density phase" {_TALL} "density share" {_SHORT} "trajectories trajectories" 480px'
+        " / 1fr 1fr",
     ),
-    (False, True): (
-        '"density phase" 2.2fr "density share" minmax(180px, 1fr) '
-        '"trajectories trajectories" auto / 1fr 1fr'
+    (False, True): Layout(
+        f'"density phase" {_TALL} "density share" {_SHORT} "trajectories trajectories" max-content'
+        " / 1fr 1fr"
     ),
-    (True, False): (
-        '"density trajectories" 2.2fr "share trajectories" minmax(180px, 1fr) '
-        '"phase phase" auto / 1fr minmax(400px, 1fr)'
+    (True, False): Layout(
+        f'"density trajectories" {_TALL} "share trajectories" {_SHORT} "phase phase" max-content'
+        " / 1fr minmax(400px, 1fr)"
     ),
-    (True, True): '"density share" 1fr "phase trajectories" auto / 1.3fr 1fr',
+    (True, True): Layout(f'"density share" {_TALL} "phase trajectories" max-content / 1.3fr 1fr'),
 }
 
 
@@ -32,11 +35,10 @@ def profiles_screen(state: State) -> pn.Column:
     share = SkyShareView(state, phase.radii)
     grid = card_grid(_GRIDS[False, False], DensityView(state), phase, share, tracks)
 
-    def arrange(*_: object) -> None:
-        template = _GRIDS[phase.card.folded, tracks.card.folded]
-        grid.styles = grid.styles | {"grid-template": template}
+    def lay_out(*_: object) -> None:
+        arrange(grid, _GRIDS[phase.card.folded, tracks.card.folded])
 
     for view in (phase, tracks):
-        view.card.param.watch(arrange, "folded")
-    arrange()
+        view.card.param.watch(lay_out, "folded")
+    lay_out()
     return grid

@@ -2,20 +2,24 @@
 
 import panel as pn
 
-from shellfish_app.parts.card import card_grid
+from shellfish_app.parts.card import Layout, arrange, card_grid
 from shellfish_app.state import State
 from shellfish_app.views.review.evidence import EvidenceView
 from shellfish_app.views.review.gallery import GalleryView
 
-_ALONE = '"gallery" 1fr / 1fr'
-_BESIDE = '"gallery remarks" minmax(190px, 1fr) "gallery steepening" 2.1fr / 1fr minmax(340px, 31%)'
+_ALONE = Layout('"gallery" minmax(360px, 1fr) / 1fr')
+_BESIDE = Layout(
+    '"gallery remarks" minmax(150px, 1fr) "gallery steepening" minmax(330px, 2.1fr)'
+    " / 1fr minmax(340px, 31%)",
+    '"gallery gallery" minmax(480px, 90%) "remarks steepening" 380px / 1fr 1.2fr',
+)
 
 
 def review_screen(state: State) -> pn.Column:
     evidence = EvidenceView(state)
 
     def lay_out(close_up: bool) -> None:
-        grid.styles = grid.styles | {"grid-template": _BESIDE if close_up else _ALONE}
+        arrange(grid, _BESIDE if close_up else _ALONE)
         for card in grid.objects[1:]:
             card.visible = close_up
         evidence.want(close_up)

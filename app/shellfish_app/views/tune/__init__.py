@@ -2,7 +2,7 @@
 
 import panel as pn
 
-from shellfish_app.parts.card import card_grid
+from shellfish_app.parts.card import Layout, card_grid
 from shellfish_app.state import State
 from shellfish_app.state.studies import StudyQueue
 from shellfish_app.views.tune.comparison import ComparisonView
@@ -12,9 +12,11 @@ from shellfish_app.views.tune.settings import SettingsBar
 from shellfish_app.views.tune.shell import ShellView
 from shellfish_app.views.tune.sweep import SweepView
 
-_GRID = (
-    '"bar bar bar bar" auto "map map map shell" 1.25fr "sweep particles planes duel" 1fr'
-    " / 1.6fr 1.05fr 1fr minmax(290px, 1.45fr)"
+_GRID = Layout(
+    '"bar bar bar bar" max-content "map map map shell" minmax(330px, 1.25fr)'
+    ' "sweep particles planes duel" minmax(290px, 1fr) / 1.5fr 1.15fr 1.05fr minmax(290px, 1.45fr)',
+    '"bar bar" max-content "map map" minmax(360px, 1fr) "shell sweep" 300px'
+    ' "particles planes" 280px "duel duel" 400px / 1fr 1fr',
 )
 
 
