@@ -20,6 +20,7 @@ TIMEOUT_S = 120
 # The page shares its cores with the other tests.
 PATIENCE_S = 20
 expect.set_options(timeout=PATIENCE_S * 1000)
+NEXT_FRAME = "new Promise(done => requestAnimationFrame(() => setTimeout(done)))"
 VISIBLE = Path(__file__).with_name("visible.js").read_text(encoding="utf-8")
 
 
@@ -51,6 +52,9 @@ class Tab:
 
     def check(self):
         """Fail unless all on the page can be seen and read, once it has had time to be drawn."""
+        # A change of size takes Bokeh a frame to notice, one to lay out and one to paint.
+        for _ in range(3):
+            self.page.evaluate(NEXT_FRAME)
         deadline = time.monotonic() + PATIENCE_S
         while (found := self.unreadable()) and time.monotonic() < deadline:
             self.page.wait_for_timeout(250)
@@ -58,7 +62,7 @@ class Tab:
 
     def wait_until_idle(self):
         self.page.locator('[data-busy="0"]').wait_for(timeout=TIMEOUT_S * 1000)
-        self.page.evaluate("new Promise(done => requestAnimationFrame(() => setTimeout(done)))")
+        self.page.evaluate(NEXT_FRAME)
 
     @contextmanager
     def refit(self, status="ready"):

@@ -46,6 +46,7 @@ FAULTS = {
     '"squeezed" is clipped': "<div style='height: 0; overflow: auto'>squeezed</div>",
     '"in a shadow" is clipped': f"<div style='{NARROW}'><p></p></div><script>"
     "document.querySelector('p').attachShadow({mode: 'open'}).append('in a shadow')</script>",
+    "scrolls sideways": "<div style='overflow: auto'><p style='width: 101%'>wide</div>",
     "no title has all of it": f"<div style='{SHORT}' title='several'>{WORDS}</div>",
     'number "Halo 1234567"': f"<div style='{SHORT}' title='Halo 1234567'>Halo 1234567</div>",
     "the notice": f"<div role=alert style='{SHORT}' title='{WORDS}'>{WORDS}</div>",

@@ -228,6 +228,8 @@
     const look = style(element)
     if (look.display === "none" || look.opacity === "0") return
     if (look.display !== "contents" && !element.checkVisibility()) return
+    const sideways = /auto|scroll/.test(look.overflowX) && element.scrollWidth > element.clientWidth + SLACK
+    if (sideways && element.clientWidth > innerWidth / 2) report(element, "the page scrolls sideways")
     const seen = look.visibility === "visible"
     if (element.matches("canvas, img")) return seen && checkPicture(element)
     if (element.matches("input, select, textarea")) return seen && checkInput(element)

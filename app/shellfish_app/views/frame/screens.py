@@ -57,7 +57,7 @@ class Screens(pn.viewable.Viewer):
             *self._slots.values(),
             sizing_mode="stretch_both",
             styles={"min-height": "0"},
-            margin=(4, 8, 8, 8),
+            margin=(6, 8, 8, 8),
         )
 
     def _show(self, *_: object) -> None:

@@ -12,7 +12,7 @@ from shellfish_app.views.inspect.slice import SliceView
 _GRID = Layout(
     '"slice sightline scene" minmax(250px, 1.1fr) "slice filter filter" minmax(220px, 1fr)'
     " / 4.6fr 2.9fr 2.5fr",
-    '"slice sightline" minmax(280px, 1fr) "slice scene" minmax(240px, 1fr) "filter filter" 280px'
+    '"slice sightline" minmax(260px, 1fr) "slice scene" minmax(200px, 1fr) "filter filter" 280px'
     " / 1.25fr 1fr",
 )
 _LATER = {"sightline": SightlineView, "scene": SceneView, "filter": FilterView}

@@ -10,8 +10,7 @@ from shellfish_app.views.review.gallery import GalleryView
 _ALONE = Layout('"gallery" minmax(360px, 1fr) / 1fr')
 _BESIDE = Layout(
     '"gallery remarks" minmax(150px, 1fr) "gallery steepening" minmax(330px, 2.1fr)'
-    " / 1fr minmax(340px, 31%)",
-    '"gallery gallery" minmax(480px, 90%) "remarks steepening" 380px / 1fr 1.2fr',
+    " / 1fr minmax(320px, 31%)"
 )
 
 
