@@ -10,7 +10,7 @@ const ICONS = {
   reset: "M5 5v5h5M5.5 10A7 7 0 1 1 6 15.5",
 }
 
-const NARROW = 450
+const NARROW = 600, MENU_WIDTH = 280
 const REMARK_MS = 3000
 
 function makeButton({label, icon = ""}, onclick) {
@@ -31,8 +31,8 @@ function save(filename, blob) {
 }
 
 // Puts a popover against a rectangle, on the sides that have room.
-function place(sheet, {left, right, top, bottom}) {
-  const leftward = left > innerWidth / 3, upward = top > innerHeight * 0.7
+function place(sheet, {left, right, top, bottom}, leftward = left > innerWidth / 3) {
+  const upward = top > innerHeight * 0.7
   sheet.style.inset = [
     upward ? "auto" : `${bottom + 4}px`, leftward ? `${innerWidth - right}px` : "auto",
     upward ? `${innerHeight - top + 4}px` : "auto", leftward ? "auto" : `${left}px`,
@@ -48,19 +48,24 @@ function showRemark(strip, text) {
 
 /** @param {Component} component */
 export function render({model, el}) {
-  let setters = {}
+  let setters = {}, edits = model.heard
   const send = (item, value) => model.send_msg({name: item.name, value})
   const printed = label => typeset(make("span", {className: "printed"}), label)
   const swatch = item => make("span", {className: "swatch", innerHTML: item.swatch})
 
-  // A value from the server must not overwrite what the user is still typing or dragging.
+  // A value from the server must not overwrite what the user is still typing or dragging, nor a
+  // later edit that the server has yet to hear of.
   function field(item, input, read, ...after) {
-    let editing = false
+    let editing = false, edit = 0
     input.ariaLabel = item.label
     input.addEventListener("input", () => { editing = true })
-    input.addEventListener("change", () => { editing = false; send(item, read()) })
+    input.addEventListener("change", () => {
+      editing = false
+      edit = ++edits
+      model.send_msg({name: item.name, value: read(), edit})
+    })
     setters[item.name] = value => {
-      if (!editing) input.value = value
+      if (!editing && edit <= model.heard && input.value !== String(value)) input.value = value
       for (const output of after) output.textContent = input.value
     }
     return make("label", {className: "field"}, typeset(make("span"), item.label), input, ...after)
@@ -107,8 +112,9 @@ export function render({model, el}) {
       sheet.onbeforetoggle = () => {
         // In a narrow card, open the settings beside it, since below they would hide the plot.
         const strip = el.getBoundingClientRect(), button = opener.getBoundingClientRect()
-        const beside = item.icon === "settings" && strip.width < NARROW && strip.left > NARROW
-        place(sheet, beside ? new DOMRect(strip.left - 12, strip.top - 8) : button)
+        const beside = item.icon === "settings" && strip.width < NARROW && strip.left > MENU_WIDTH
+        if (beside) place(sheet, new DOMRect(strip.left - 12, strip.top - 8), true)
+        else place(sheet, button)
       }
       sheet.addEventListener("click", ({target}) => {
         if (!(target instanceof HTMLButtonElement)) return
@@ -142,6 +148,7 @@ export function render({model, el}) {
   model.on("remove", () => window.removeEventListener("keydown", onKey))
   model.on("items", draw)
   model.on("values", fill)
+  model.on("heard", fill)
   const arriving = new Map()
   model.on("msg:custom", ({filename, base64, last, remark, picture}) => {
     if (picture) return pictureOfCard(el).then(blob => save(`${picture}.png`, blob))

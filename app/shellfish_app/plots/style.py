@@ -42,7 +42,7 @@ _POINTS = 0.5  # Matplotlib points per screen pixel.
 _FRAME_PIXELS = 320
 # More marks than this would make a vector file large and slow, so they are drawn as an image.
 _MOST_VECTOR_MARKS = 8000
-_VARIABLE = re.compile(r"(?<!\S)[a-zρ](?= /|$| ln)|(?<=\$/)h\b|^[RMxyz](?= \[)")
+_VARIABLE = re.compile(r"(?<!\S)[a-zρ](?= /|$| ln)|(?<=\$/)h\b|^[RMa-z](?= \[)")
 _BOKEH_BAR = {"width": 10, "title_standoff": 8}  # HoloViews mutates this, so pass a copy.
 _ROOM = {"vspace": 0.6, "hspace": 0.6}  # For the legends, where HoloViews lays out the page.
 _MARKERS = {"x": "x", "diamond": "D", "square": "s", "triangle": "^"}
@@ -169,8 +169,12 @@ def image(
     *,
     log: bool = False,
     colorbar: bool = True,
+    ticks: Ticks | None = None,
 ) -> Figure:
-    """Cells coloured by `values[row, column]`, with rows along y. NaN is left blank."""
+    """Cells coloured by `values[row, column]`, with rows along y. NaN is left blank.
+
+    `ticks` are those of the colour bar on paper.
+    """
     x, y, z = _floats(x_edges), _floats(y_edges), _floats(values)
     # Bokeh would send four corners for each cell of a mesh, so even cells go as an image.
     even = all(len(it) > 2 and np.allclose(np.diff(it), it[1] - it[0], atol=0) for it in (x, y))
@@ -180,7 +184,7 @@ def image(
     else:
         element = hv.QuadMesh((x, y, z), **named)
     both = {"clim": limits, "cnorm": "log" if log else "linear", "show_legend": False}
-    hooks = [rasterize, *([partial(add_colorbar, _tex(label))] if colorbar else [])]
+    hooks = [rasterize, *([partial(add_colorbar, _tex(label), ticks=ticks)] if colorbar else [])]
     return styled(
         element,
         bokeh=both
