@@ -33,6 +33,10 @@ FAULTS = {
     '"one" and "two" are printed over': canvas(
         f"{DISC} pen.fillText('one', 5, 20); pen.fillText('two', 9, 22)"
     ),
+    '"135" and "180" are printed over': canvas(
+        f"{DISC} pen.fillText('135', 5, 20);"
+        "pen.fillText('180', 4 + pen.measureText('135').width, 20)"
+    ),
     '"page" and "drawn" are printed over': f"<div style='{OVER}'>page</div>"
     + canvas(f"{DISC} pen.fillText('drawn', 0, 13)"),
     '"under" and "over" are printed over': f"under<div style='{OVER}'>over</div>",
@@ -42,6 +46,7 @@ FAULTS = {
     '"squeezed" is clipped': "<div style='height: 0; overflow: auto'>squeezed</div>",
     '"in a shadow" is clipped': f"<div style='{NARROW}'><p></p></div><script>"
     "document.querySelector('p').attachShadow({mode: 'open'}).append('in a shadow')</script>",
+    "scrolls sideways": "<div style='overflow: auto'><p style='width: 101%'>wide</div>",
     "no title has all of it": f"<div style='{SHORT}' title='several'>{WORDS}</div>",
     'number "Halo 1234567"': f"<div style='{SHORT}' title='Halo 1234567'>Halo 1234567</div>",
     "the notice": f"<div role=alert style='{SHORT}' title='{WORDS}'>{WORDS}</div>",
