@@ -48,11 +48,17 @@ class RadialPair:
     def plots(self) -> tuple[figure, figure]:
         return self.density, self.slope
 
-    def panes(self) -> list[pn.pane.Bokeh]:
+    def panes(self) -> list[pn.Column]:
         """Give the figures for a column. The lower is taller by the height of its axis."""
+        # The share of the height is set on a wrapper, since it has no effect on a plot's own pane.
         return [
-            theme.pane(plot, styles={"flex": f"1 1 {basis}px"})
-            for plot, basis in zip(self.plots, (10, 40), strict=True)
+            pn.Column(
+                theme.pane(plot),
+                styles={"flex": f"1 1 {basis}px", "min-height": "0"},
+                sizing_mode="stretch_both",
+                margin=0,
+            )
+            for plot, basis in zip(self.plots, (0, 38), strict=True)
         ]
 
     def add_band(self, name: str, ink: theme.Ink, alpha: float) -> ColumnDataSource:

@@ -56,6 +56,8 @@ _LAYERS = {
 _FIRST_LAYERS = ("shell", "original")
 # The finder's work in the plane, which appears when a ray is first chosen.
 _FINDER_LAYERS = ("kept", "rejected", "loop", "ray")
+# The planes' names need no label, and without one the controls fit on one row.
+_HEADER_STYLE = ".strip > .field > span { display: none; }"
 _INVITATION = "Click the map to see how the shell was found."
 
 
@@ -75,6 +77,7 @@ class SliceView(CardView):
         self._offered = [name for name in _LAYERS if has_original or name != "original"]
         self._revealed = False
         self._card = self._make_card()
+        self._card.header.stylesheets = [*self._card.header.stylesheets, _HEADER_STYLE]
         self._listen()
         state.follow("inspect", self._reveal, "ray", "ray_chosen")
         state.follow("inspect", self._update, "result", "ray", "pinned", "overdue")
