@@ -81,3 +81,5 @@ def test_the_cards_are_legible_when_small_and_with_steep_slopes(open_tab, demo_u
     tab = open_tab(f"{demo_url}?halo=3&plane=xz&ray=60&window=21", 1024, 700)
     tab.check()
     tab.page.set_viewport_size({"width": 1366, "height": 650})
+    tab.wait_until_idle()
+    tab.check()

@@ -195,11 +195,10 @@ def explain(section: Section, ray: int) -> str:
         return "Rejected: the filter found no loop in this plane, and left all of it out."
     gap, limit = abs(radius - loop), section.half_band
     digits = next((n for n in (2, 3, 4) if f"{gap:.{n}f}" != f"{limit:.{n}f}"), 4)
-    outcome, relation = ("Kept", "within") if section.kept[ray] else ("Rejected", "beyond")
+    outcome = "Kept" if section.kept[ray] else "Rejected"
     return (
         f"{outcome}: the steepest fall, at {radius:.2f} R200m, is {gap:.{digits}f} "
-        f"{'outside' if radius > loop else 'inside'} the loop, "
-        f"{relation} the limit of {limit:.{digits}f}."
+        f"{'outside' if radius > loop else 'inside'} the loop; the limit is {limit:.{digits}f}."
     )
 
 

@@ -268,10 +268,10 @@ def _describe_plane(section: Section) -> str:
         return "The shell's own rays start at the density's peak."
     if abs(miss := section.loop_miss) > _STRAY_LOOP:
         side = "inside" if miss < 0 else "outside"
-        return f"This loop strays {side} the shell of {count} planes."
+        return f"This loop strays {side} the shell, which fits {count} planes."
     if isinstance(section.name, int):
-        return f"The shell fits the kept points of {count} such planes."
-    return f"The shell fits such kept points in {count} other planes."
+        return f"The shell is fitted to the kept points of {count} such planes."
+    return f"The shell is fitted to such points in {count} other planes."
 
 
 def _shapes(section: Section, ray: int) -> dict[str, tuple[Floats | float, Floats]]:
