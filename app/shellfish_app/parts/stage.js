@@ -1,15 +1,37 @@
-// Draws the layers of stage.py. The camera orbits about z and is moved by our own handlers, because
-// vtk.js's interactor would capture the page's keys.
+// Draws the layers of stage.py on one canvas: the glow, then what vtk.js renders, then a scale bar.
+// The camera orbits about z and is moved by our own handlers, because vtk.js's interactor would
+// capture the page's keys.
 
 const HOME = {azimuth: -0.6, elevation: 0.4, reach: 2.2}
 const CLICK_PIXELS = 8
-// After REST ms without movement, redraw once at FINE_RATIO times the resolution to smooth edges.
-const REST = 500, FINE_RATIO = 2
-// A transparent background suits both themes, and the preserved buffer allows PNG export.
-const CONTEXT = {antialias: false, alpha: true, preserveDrawingBuffer: true}
+// While the camera moves, the picture has at most this many pixels.
+const MOVING_PIXELS = 250_000
+// After REST ms without change, redraw in full, and render at FINE_RATIO to smooth the edges.
+const REST = 300, FINE_RATIO = 2
+const CONTEXT = {antialias: false, alpha: true}
+const BAR_INSET = 12
+
+// A translucent surface is clear where it faces the eye and bright at its rim, as a bubble is.
+const SURFACE_SHADER = {
+  shaderType: "Fragment", originalValue: "//VTK::Light::Impl", replaceFirst: false,
+  replacementValue: `
+    vec3 normal = normalize(normalVCVSOutput), lamp = normalize(vec3(-0.5, 0.6, 0.62));
+    float rim = pow(1.0 - abs(normal.z), 2.5), light = max(dot(normal, lamp), 0.0);
+    float gleam = pow(max(dot(normal, normalize(lamp + vec3(0, 0, 1))), 0.0), 60.0);
+    vec3 color = diffuseColor * (0.6 + 0.5 * light + 0.7 * rim) + 0.25 * rim + 0.35 * gleam;
+    float face = mix(opacity * opacity, opacity, light) + 0.1 * gleam;
+    gl_FragData[0] = vec4(min(color, 1.0), min(mix(face, 1.0, rim), 1.0));`,
+}
 
 const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high)
+const unpackMultiples = ({codes, step}) => Float32Array.from(new Int16Array(codes), code => code * step)
+
+// The largest of 1, 2 or 5 times a power of ten that is no more than `most`.
+function roundLength(most) {
+  const power = 10 ** Math.floor(Math.log10(most))
+  return power * ([5, 2].find(digit => digit * power <= most) ?? 1)
+}
 
 async function loadLibrary(src) {
   await new Promise(done => requestAnimationFrame(() => setTimeout(done, 100)))
@@ -19,12 +41,13 @@ async function loadLibrary(src) {
 }
 
 class Layer {
-  constructor() {
+  constructor(kind) {
     const {vtkActor, vtkMapper} = vtk.Rendering.Core
     this.data = vtk.Common.DataModel.vtkPolyData.newInstance()
     this.mapper = vtkMapper.newInstance()
     this.mapper.setInputData(this.data)
     this.mapper.setColorModeToDirectScalars()
+    if (kind === "polys") this.mapper.setViewSpecificProperties({OpenGL: {ShaderReplacements: [SURFACE_SHADER]}})
     // Plain blending, in the layers' order, costs far less than the translucent pass.
     this.actor = vtkActor.newInstance({forceOpaque: true})
     this.actor.setMapper(this.mapper)
@@ -34,26 +57,22 @@ class Layer {
   update({points, cells, colors, normals, ...settings}) {
     const {kind, opacity = 1} = Object.assign(this, settings)
     const triples = values => vtk.Common.Core.vtkDataArray.newInstance({numberOfComponents: 3, values})
-    if (points) this.data.getPoints().setData(this.points = new Float32Array(points), 3)
+    if (points) this.data.getPoints().setData(this.points = points, 3)
     if (cells) {
       const values = new Uint32Array(cells)
       this.data.set({[kind]: vtk.Common.Core.vtkCellArray.newInstance({values})})
     }
     if (colors) this.data.getPointData().setScalars(triples(new Uint8Array(colors)))
-    if (normals) this.data.getPointData().setNormals(triples(new Float32Array(normals)))
+    if (normals) this.data.getPointData().setNormals(triples(Float32Array.from(new Int8Array(normals), part => part / 127)))
     if (points || cells || colors || normals) this.data.modified()
-    const lit = kind === "polys"
-    this.actor.getProperty().set({
-      opacity, lighting: lit, backfaceCulling: opacity < 1,
-      ambient: lit ? 0.4 : 1, diffuse: lit ? 0.6 : 0,
-    })
+    this.actor.getProperty().set({opacity, lighting: kind === "polys", backfaceCulling: opacity < 1})
   }
 }
 
 class Stage {
-  constructor(root, send) {
+  constructor(root, model) {
     this.root = root
-    this.send = send
+    this.model = model
     this.layers = new Map()
     this.pose = {...HOME}
     this.frames = 0
@@ -67,7 +86,7 @@ class Stage {
     this.window = vtk.Rendering.Core.vtkRenderWindow.newInstance()
     this.window.addRenderer(this.renderer)
     this.window.addView(this.view)
-    this.view.setContainer(root)
+    this.pen = root.appendChild(make("canvas")).getContext("2d", {willReadFrequently: true})
     this.labels = root.appendChild(make("div"))
     new ResizeObserver(() => this.redraw()).observe(root)
     this.listen()
@@ -100,16 +119,21 @@ class Stage {
 
   move(change) {
     Object.assign(this.pose, change)
+    this.moving = true
     this.redraw()
   }
 
   show(changes) {
     const earlier = this.layers
-    this.layers = new Map(changes.map(([name]) => [name, earlier.get(name) ?? new Layer()]))
-    for (const [name, change] of changes) this.layers.get(name).update(change)
+    const create = ({kind}) => kind === "glow" ? new Glow() : new Layer(kind)
+    this.layers = new Map(changes.map(([name, change]) => [name, earlier.get(name) ?? create(change)]))
+    for (const [name, change] of changes) {
+      if (change.points) change.points = unpackMultiples(change.points)
+      this.layers.get(name).update(change)
+    }
     if (String([...earlier.keys()]) !== String([...this.layers.keys()])) {
       this.renderer.removeAllActors()
-      for (const {actor} of this.layers.values()) this.renderer.addActor(actor)
+      for (const {actor} of this.layers.values()) if (actor) this.renderer.addActor(actor)
     }
     this.redraw()
   }
@@ -124,7 +148,7 @@ class Stage {
     const project = point => [
       width / 2 + scale * dot(point, right), height / 2 - scale * dot(point, up), dot(point, eye),
     ]
-    return {eye, up, scale, project}
+    return {eye, up, right, scale, project}
   }
 
   pick({clientX, clientY}) {
@@ -139,23 +163,32 @@ class Stage {
         if (miss < CLICK_PIXELS && cost < lowest) [best, lowest] = [point, cost]
       }
     }
-    if (best) this.send({point: [...best]})
+    if (best) this.model.send_msg({point: [...best]})
   }
 
   redraw() {
     clearTimeout(this.resting)
     this.pending ??= requestAnimationFrame(() => {
       this.pending = null
-      if (this.root.clientWidth && this.root.clientHeight) this.draw()
+      if (!this.root.clientWidth || !this.root.clientHeight) return
+      this.draw(devicePixelRatio)
+      if (this.layers.size) this.root.dataset.frames = ++this.frames
+      this.resting = setTimeout(() => this.refine(), REST)
     })
   }
 
-  paint(ratio) {
+  refine() {
+    const coarse = this.moving || devicePixelRatio < FINE_RATIO && !this.model.faded
+    this.moving = false
+    if (coarse) this.draw(Math.max(devicePixelRatio, FINE_RATIO))
+  }
+
+  // Renders the surfaces, lines and dots with `ratio` pixels to each of the page's.
+  render(ratio) {
     const {root, layers} = this, {eye, up, scale} = this.projection()
-    if (!root.clientWidth || !root.clientHeight) return
-    this.view.setSize(...[root.clientWidth, root.clientHeight].map(length => Math.round(length * ratio)))
+    this.view.setSize(...[root.clientWidth, root.clientHeight].map(length => Math.ceil(length * ratio)))
     for (const {actor, size = 1} of layers.values()) {
-      actor.getProperty().set({pointSize: size * ratio, lineWidth: size * ratio})
+      actor?.getProperty().set({pointSize: size * ratio, lineWidth: size * ratio})
     }
     const camera = this.renderer.getActiveCamera()
     camera.setParallelProjection(true)
@@ -165,21 +198,45 @@ class Stage {
     camera.setClippingRange(25, 75)
     this.renderer.updateLightsGeometryToFollowCamera()
     this.view.traverseAllPasses()
+    return this.view.getCanvas()
   }
 
-  draw() {
-    const {root, layers} = this, {project} = this.projection()
-    this.paint(devicePixelRatio)
-    const refine = () => { if (!root.classList.contains("faded")) this.paint(FINE_RATIO) }
-    if (devicePixelRatio < FINE_RATIO) this.resting = setTimeout(refine, REST)
-    this.labels.replaceChildren(...[...layers.values()].flatMap(layer =>
-      layer.labels.map(([text, ...point]) => {
-        const [x, y] = project(point), style = `left: ${x}px; top: ${y}px`
-        return typeset(make("span", {className: "label printed", style}), text)
-      })))
+  // Draws the scale bar, and returns its label.
+  drawBar(scale) {
+    const {pen, root, model: {unit}} = this, y = root.clientHeight - BAR_INSET
+    const length = roundLength(Math.min(0.4 * root.clientWidth, 240) / scale * unit)
+    const pixels = length / unit * scale, short = value => Number(value.toPrecision(2))
+    pen.fillStyle = getComputedStyle(root).color
+    pen.fillRect(BAR_INSET, y - 2, pixels, 2)
+    const size = length < 0.1 ? `${short(1000 * length)} kpc/h` : `${short(length)} Mpc/h`
+    const style = `left: ${BAR_INSET}px; bottom: ${BAR_INSET + 5}px`
+    return typeset(make("span", {className: "bar printed", style}), `${size} = ${short(length / unit)} R200m`)
+  }
+
+  draw(renderRatio) {
+    const {root, layers, pen} = this, {clientWidth: width, clientHeight: height} = root
+    if (!width || !height) return
+    const camera = this.projection()
+    const most = this.moving ? Math.sqrt(MOVING_PIXELS / (width * height)) : Infinity
+    const ratio = Math.min(devicePixelRatio, most), {canvas} = pen
+    Object.assign(canvas, {width: Math.ceil(width * ratio), height: Math.ceil(height * ratio)})
+    pen.scale(canvas.width / width, canvas.height / height)
+    pen.fillStyle = getComputedStyle(root).backgroundColor
+    const glow = [...layers.values()].find(layer => layer instanceof Glow)
+    if (glow) pen.putImageData(glow.project(canvas.width, canvas.height, camera.scale * ratio, camera), 0, 0)
+    else pen.fillRect(0, 0, width, height)
+    pen.globalAlpha = Number(getComputedStyle(root).getPropertyValue("--freshness"))
+    pen.drawImage(this.render(Math.min(renderRatio, most)), 0, 0, width, height)
+    pen.globalAlpha = 1
+
+    const labels = [...layers.values()].flatMap(layer => layer.labels).flatMap(([text, ...point]) => {
+      const [x, y] = camera.project(point), style = `left: ${x}px; top: ${y}px`
+      const inside = x > BAR_INSET && x < width - BAR_INSET && y > BAR_INSET && y < height - 3 * BAR_INSET
+      return inside ? typeset(make("span", {className: "label printed", style}), text) : []
+    })
+    this.labels.replaceChildren(...labels, ...layers.size ? [this.drawBar(camera.scale)] : [])
     root.dataset.layers = [...layers.keys()].join(" ")
     root.dataset.camera = Object.values(this.pose).join(" ")
-    if (layers.size) root.dataset.frames = ++this.frames
   }
 }
 
@@ -197,7 +254,7 @@ export function render({model}) {
     kept.started = true
     try {
       await loadLibrary(model.library)
-      kept.stage = new Stage(kept.root, message => model.send_msg(message))
+      kept.stage = new Stage(kept.root, model)
       kept.root.append(kept.notice)
       model.send_msg({ready: true})
     } catch (error) {
@@ -211,6 +268,7 @@ export function render({model}) {
     kept.notice.textContent = kept.failure ?? model.notice
     start()
   }
+  for (const name of ["faded", "unit"]) model.on(name, () => kept.stage?.redraw())
   for (const name of ["wanted", "faded", "notice"]) model.on(name, refresh)
   model.on("msg:custom", ({layers}) => layers ? kept.stage?.show(layers) : kept.stage?.move(HOME))
   refresh()

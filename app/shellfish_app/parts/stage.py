@@ -15,15 +15,30 @@ from panel.custom import JSComponent
 from shellfish_app.compat.bundled_vtk import VTK_URL
 from shellfish_app.parts.scales import rgb
 from shellfish_app.parts.scripts import script
-from shellfish_app.parts.theme import STALE_ALPHA, Ink
+from shellfish_app.parts.theme import DENSITY_PALETTE, STALE_ALPHA, Ink
 from shellfish_core.numerics.arrays import Floats, Ints
+
+
+class Multiples(TypedDict):
+    """Numbers at two bytes each, as multiples of `step`."""
+
+    codes: bytes
+    step: float
+
+
+class Logarithms(TypedDict):
+    """Positive numbers at one byte each, in 255 equal ratios from `low` to `high`."""
+
+    codes: bytes
+    low: float
+    high: float
 
 
 class Layer(TypedDict, total=False):
     """One thing to draw, as stage.js reads it. Its arrays are packed."""
 
     kind: str
-    points: bytes
+    points: Multiples
     cells: bytes
     colors: bytes
     normals: bytes
@@ -31,14 +46,20 @@ class Layer(TypedDict, total=False):
     size: float
     labels: list[list[str | float]]
     clickable: bool
+    widths: Logarithms
+    weights: Logarithms
+    palette: bytes
+    limits: list[float]
 
 
 _STYLE = f"""
 .viewport {{ position: absolute; inset: 0; overflow: hidden; cursor: grab; touch-action: none; }}
-.viewport {{ font-size: 11px; color: var(--mui-palette-text-primary); user-select: none; }}
+.viewport {{ background: {DENSITY_PALETTE[0]}; color: #e8ebf4; border-radius: 4px; }}
+.viewport {{ font-size: 12px; user-select: none; --freshness: 1; }}
+.viewport.faded {{ --freshness: {STALE_ALPHA}; }}
+.viewport canvas {{ display: block; width: 100%; height: 100%; }}
 .viewport span {{ position: absolute; white-space: nowrap; pointer-events: none; }}
-.viewport.faded canvas {{ opacity: {STALE_ALPHA}; }}
-.label {{ translate: -50% -50%; font-size: 12px; }}
+.label {{ translate: -50% -50%; }}
 .viewport p {{ position: absolute; inset: 35% 8px auto; margin: 0; text-align: center; }}
 .viewport.wanted:not([data-frames]) p:empty::before {{ content: "Drawing…"; }}
 """
@@ -49,7 +70,7 @@ def surface(
 ) -> Layer:
     """A lit surface, with one (red, green, blue) or one for each point."""
     layer = _layer("polys", points, np.insert(triangles, 0, 3, axis=1), colors)
-    return layer | {"normals": _pack(normals, "f4"), "opacity": opacity}
+    return layer | {"normals": _pack(np.rint(127 * normals), "i1"), "opacity": opacity}
 
 
 def lines(paths: ArrayLike, ink: Ink, labels: Sequence[str] = ()) -> Layer:
@@ -67,10 +88,25 @@ def dots(points: Floats, colors: ArrayLike, size: float, *, clickable: bool = Fa
     return _layer("verts", points, cells, colors) | {"size": size, "clickable": clickable}
 
 
+def glow(points: Floats, widths: Floats, weights: Floats, limits: Sequence[float]) -> Layer:
+    """Gaussians, summed along the line of sight and drawn behind every other layer.
+
+    The sum takes the density's colours, logarithmically between `limits`.
+    """
+    return {
+        "kind": "glow",
+        "points": _pack_multiples(points),
+        "widths": _pack_logarithms(widths),
+        "weights": _pack_logarithms(weights),
+        "palette": _pack([[*rgb(color), 255] for color in DENSITY_PALETTE], "u1"),
+        "limits": list(limits),
+    }
+
+
 def _layer(kind: str, points: Floats, cells: Ints, colors: ArrayLike) -> Layer:
     return {
         "kind": kind,
-        "points": _pack(points, "f4"),
+        "points": _pack_multiples(points),
         "cells": _pack(cells, "u4"),
         "colors": _pack(np.broadcast_to(colors, points.shape), "u1"),
     }
@@ -78,6 +114,17 @@ def _layer(kind: str, points: Floats, cells: Ints, colors: ArrayLike) -> Layer:
 
 def _pack(values: ArrayLike, kind: str) -> bytes:
     return np.asarray(values, f"<{kind}").tobytes()
+
+
+def _pack_multiples(values: Floats) -> Multiples:
+    step = float(np.abs(values).max(initial=1)) / np.iinfo(np.int16).max
+    return {"codes": _pack(np.rint(values / step), "i2"), "step": step}
+
+
+def _pack_logarithms(values: Floats) -> Logarithms:
+    low, high = float(values.min()), float(values.max())
+    codes = np.interp(np.log(values), np.log([low, high]), [0, 255])
+    return {"codes": _pack(np.rint(codes), "u1"), "low": low, "high": high}
 
 
 class Stage(JSComponent):
@@ -90,9 +137,10 @@ class Stage(JSComponent):
     wanted = param.Boolean()
     faded = param.Boolean()
     notice = param.String(doc="A message to show in place.")
+    unit = param.Number(default=1, doc="R200m, the layers' unit of length, in Mpc/h.")
     library = param.String(default=VTK_URL)
 
-    _esm = script("parts/stage.js")
+    _esm = script("parts/glow.js", "parts/stage.js")
     _stylesheets = [_STYLE]  # noqa: RUF012
 
     def __init__(self, on_ready: Callable[[], None], on_click: Callable[[Floats], None]) -> None:

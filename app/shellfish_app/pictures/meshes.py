@@ -16,8 +16,8 @@ from shellfish_core.halo import Halo
 from shellfish_core.numerics.arrays import Floats, Ints
 from shellfish_core.shell import Shell
 
-# How often an icosahedron is subdivided: 642 vertices to draw, and 10,242 to save.
-DRAWN, SAVED = 3, 5
+# How often an icosahedron is subdivided: 2,562 vertices to draw, and 10,242 to save.
+DRAWN, SAVED = 4, 5
 
 
 @cache

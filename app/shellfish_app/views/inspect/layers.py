@@ -7,16 +7,18 @@ import numpy as np
 
 from shellfish_app.parts import scales, stage, theme
 from shellfish_app.parts.stage import Layer
-from shellfish_app.pictures import meshes
-from shellfish_core.analysis.halo import cubes, sky
+from shellfish_app.pictures import clouds, meshes
+from shellfish_core.analysis.halo import sky
 from shellfish_core.analysis.halo.sections import Section
 from shellfish_core.finder import Fit
 from shellfish_core.halo import Halo
 from shellfish_core.numerics.arrays import Floats
+from shellfish_core.numerics.caching import per_halo
 from shellfish_core.shell import Shell
 from shellfish_core.workspace.neighbours import Neighbours
 
-_MOST_PARTICLES = 15_000
+# The range of the colours, in squared density over the mean times depth in R200m.
+_GLOW_LIMITS = (3, 3e7)
 _MOST_CANDIDATES = 5000
 _MOST_NEIGHBOURS = 20
 _AXIS_LENGTH = 2
@@ -47,7 +49,7 @@ def r200m() -> Layer:
 @cache
 def box_axes() -> Layer:
     tips = _AXIS_LENGTH * np.eye(3)
-    labels = ("x", "y", f"z = {_AXIS_LENGTH} R200m")
+    labels = ("x", "y", "z")
     return stage.lines(np.stack([0 * tips, tips], axis=1), _THIN, labels)
 
 
@@ -101,8 +103,12 @@ def _rings(near: Neighbours, rows: tuple[int, ...], ink: theme.Ink) -> Layer:
     return stage.lines(np.concatenate(paths), replace(ink, width=1))
 
 
-def particles(halo: Halo) -> Layer:
-    return stage.dots(halo.offsets[cubes.thinned(halo, _MOST_PARTICLES)], _MATTER, 1)
+@per_halo
+def matter(halo: Halo) -> Layer | None:
+    cloud = clouds.matter_cloud(halo)
+    if not len(cloud.points):
+        return None
+    return stage.glow(cloud.points, cloud.widths, cloud.weights, _GLOW_LIMITS)
 
 
 def isosurface(halo: Halo, level: float) -> Layer | None:

@@ -1,4 +1,4 @@
-"""The shell in three dimensions, among the things it was fitted to."""
+"""The shell in three dimensions, among the matter that it was fitted to."""
 
 from collections.abc import Callable
 from functools import partial
@@ -23,8 +23,8 @@ _LENGTHS = ("x", "y", "z", "radius", "residual")
 _LEVELS = {str(level): f"{level} × mean" for level in (10, 20, 50, 100, 200, 1000)}
 _SETTINGS = (
     ui.toggle("shell", "Shell", "The fitted surface."),
-    ui.number("opacity", "Opacity", "Lower it to see inside.", 0.85, (0.1, 1, 0.05), slider=True),
-    ui.toggle("particles", "Particles", "A sample of the halo's particles.", False),
+    ui.number("opacity", "Opacity", "Lower it to see inside.", 0.3, (0.1, 1, 0.05), slider=True),
+    ui.toggle("matter", "Matter", "The halo and its surroundings. Brighter is denser."),
     ui.toggle(
         "candidates",
         "Candidates",
@@ -44,10 +44,12 @@ _SETTINGS = (
         "neighbours",
         "Other halos",
         "The R200m of the heaviest halos nearby: purple for this shell's members, else grey.",
+        False,
     ),
     ui.toggle("principal", "Principal axes", "The directions of the shell's a, b and c.", False),
-    ui.toggle("plane", "Current plane", "The plane that the other views show."),
-    ui.toggle("ray", "Chosen ray", "The ray whose profile is shown."),
+    ui.toggle("axes", "Box axes", "The directions of x, y and z, out to 2 R200m.", False),
+    ui.toggle("plane", "Current plane", "The plane that the other views show.", False),
+    ui.toggle("ray", "Chosen ray", "The ray whose profile is shown.", False),
 )
 _COLOR = ui.choice(
     "color",
@@ -73,7 +75,7 @@ class SceneView(CardView):
         self._card = Card(
             "scene",
             "3D",
-            "The whole shell. Drag to turn it, and scroll to zoom.",
+            "The shell, in the matter around it. Drag to turn it, and scroll to zoom.",
             self._stage,
             self._bar,
             controls=[
@@ -118,14 +120,16 @@ class SceneView(CardView):
             return
         self._make_particle_layers(section.fit.halo)
         chosen, fit, pinned = self._card.header, section.fit, self._state.pinned_fit
+        self._stage.unit = fit.halo.r200m
         scale = _SCALES[chosen["color"]]
         self._bar.describe(scale, {"Pinned": theme.PINNED} if pinned else None)
-        shown = {"axes": layers.box_axes(), **self._particle_layers}
+        shown = dict(self._particle_layers)
         if pinned:
             shown["pinned"] = layers.pinned_shell(pinned.unit_shell)
         if chosen["neighbours"] and (near := self._nearby.get()):
             shown |= layers.neighbours(near, fit)
         optional: dict[str, Callable[[], Layer]] = {
+            "axes": layers.box_axes,
             "r200m": layers.r200m,
             "principal": lambda: layers.principal_axes(fit),
             "plane": lambda: layers.plane(section),
@@ -138,18 +142,18 @@ class SceneView(CardView):
     def _make_particle_layers(self, halo: Halo) -> None:
         """Make the layers that depend on the particles alone, in the background."""
         chosen = self._card.header
-        dotted = chosen["particles"]
+        glowing = chosen["matter"]
         level = float(chosen["level"]) if chosen["isosurface"] else None
-        if (halo, dotted, level) == self._asked:
+        if (halo, glowing, level) == self._asked:
             return
-        if self._asked is None or halo is not self._asked[0] or not (dotted or level):
+        if self._asked is None or halo is not self._asked[0] or not (glowing or level):
             self._particle_layers = {}
-        self._asked = (halo, dotted, level)
+        self._asked = (halo, glowing, level)
         self._set_notice("")
 
         def make(_: object) -> dict[str, Layer]:
             made = {
-                "particles": layers.particles(halo) if dotted else None,
+                "matter": layers.matter(halo) if glowing else None,
                 "isosurface": layers.isosurface(halo, level) if level else None,
             }
             return {name: layer for name, layer in made.items() if layer}
@@ -158,7 +162,7 @@ class SceneView(CardView):
             self._particle_layers = matter
             self._draw()
 
-        if dotted or level:
+        if glowing or level:
             self._jobs.submit(make, deliver, self._set_notice)
         else:
             self._jobs.cancel()
