@@ -9,7 +9,7 @@ const MARGIN = 3
 // The blurs and the interpolations spread a point into a Gaussian this many cells wide.
 const SPREAD = 0.95
 // The nearest points brighten their own pixel by this factor, as a cue to depth.
-const GRAIN = 5
+const GRAIN = 30
 // The top bits of a float32 are nearly its logarithm, so they can index a table of colours.
 const DROPPED_BITS = 18
 
@@ -118,8 +118,9 @@ class Glow {
     const grain = GRAIN * Math.min(scale / 200, 1)
     for (let p = 0; p < weights.length; p++) {
       if (xs[p] < 0 || ys[p] < 0 || xs[p] >= width || ys[p] >= height) continue
-      const nearness = Math.min(Math.max(0.5 + along(eye, p) / 4, 0), 1)
-      values[((ys[p] | 0) + MARGIN) * columns + (xs[p] | 0) + MARGIN] *= 1 + grain * nearness
+      const nearness = Math.min(Math.max(0.55 + along(eye, p) / 5, 0.1), 1)
+      const at = ((ys[p] | 0) + MARGIN) * columns + (xs[p] | 0) + MARGIN
+      values[at] += grain * nearness ** 2 * Math.min(values[at] + 20, 60 * Math.sqrt(values[at]))
     }
     const bits = new Uint32Array(values.buffer), pixels = new Uint32Array(this.image.data.buffer)
     for (let j = 0, to = 0; j < height; j++) {

@@ -2,7 +2,7 @@
 // The camera orbits about z and is moved by our own handlers, because vtk.js's interactor would
 // capture the page's keys.
 
-const HOME = {azimuth: -0.6, elevation: 0.4, reach: 2.2}
+const HOME = {azimuth: -0.6, elevation: 0.4, reach: 2.3}
 const CLICK_PIXELS = 8
 // While the camera moves, the picture has at most this many pixels.
 const MOVING_PIXELS = 250_000
@@ -18,8 +18,8 @@ const SURFACE_SHADER = {
     vec3 normal = normalize(normalVCVSOutput), lamp = normalize(vec3(-0.5, 0.6, 0.62));
     float rim = pow(1.0 - abs(normal.z), 2.5), light = max(dot(normal, lamp), 0.0);
     float gleam = pow(max(dot(normal, normalize(lamp + vec3(0, 0, 1))), 0.0), 60.0);
-    vec3 color = diffuseColor * (0.6 + 0.5 * light + 0.7 * rim) + 0.25 * rim + 0.35 * gleam;
-    float face = mix(opacity * opacity, opacity, light) + 0.1 * gleam;
+    vec3 color = diffuseColor * (0.6 + 0.5 * light + 0.7 * rim) + 0.2 * rim + 0.2 * gleam;
+    float face = opacity * mix(opacity, 1.0, light * light);
     gl_FragData[0] = vec4(min(color, 1.0), min(mix(face, 1.0, rim), 1.0));`,
 }
 

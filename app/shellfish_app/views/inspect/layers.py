@@ -18,7 +18,7 @@ from shellfish_core.shell import Shell
 from shellfish_core.workspace.neighbours import Neighbours
 
 # The range of the colours, in squared density over the mean times depth in R200m.
-_GLOW_LIMITS = (3, 3e7)
+_GLOW_LIMITS = (2, 1e8)
 _MOST_CANDIDATES = 5000
 _MOST_NEIGHBOURS = 20
 _AXIS_LENGTH = 2

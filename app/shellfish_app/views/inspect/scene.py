@@ -23,7 +23,7 @@ _LENGTHS = ("x", "y", "z", "radius", "residual")
 _LEVELS = {str(level): f"{level} × mean" for level in (10, 20, 50, 100, 200, 1000)}
 _SETTINGS = (
     ui.toggle("shell", "Shell", "The fitted surface."),
-    ui.number("opacity", "Opacity", "Lower it to see inside.", 0.3, (0.1, 1, 0.05), slider=True),
+    ui.number("opacity", "Opacity", "Lower it to see inside.", 0.2, (0.1, 1, 0.05), slider=True),
     ui.toggle("matter", "Matter", "The halo and its surroundings. Brighter is denser."),
     ui.toggle(
         "candidates",
