@@ -3,13 +3,16 @@
 // Drawing each Gaussian would be too slow without a GPU. So each is added as a point to a grid
 // whose cells are about as wide as it is, and the grids are blurred and summed from coarse to fine.
 
-const GRIDS = 8
+const GRIDS = 10
 // Cells around each grid, so that Gaussians just outside the picture still reach into it.
-const MARGIN = 3
+const MARGIN = 4
 // The blurs and the interpolations spread a point into a Gaussian this many cells wide.
-const SPREAD = 0.95
-// The nearest points brighten their own pixel by this factor, as a cue to depth.
-const GRAIN = 30
+const SPREAD = 1.2
+// This share of each point goes to a coarser grid. Without such wings, a clump has a square edge.
+const WINGS = 0.03
+// The points are also drawn as specks, brighter towards the eye, which shows depth as they turn.
+// A speck is in proportion to its pixel from `faintest` to `bright`, and weaker beyond both.
+const SPECKS = {strength: 30, faintest: 20, bright: 3600, fullScale: 200}
 // The top bits of a float32 are nearly its logarithm, so they can index a table of colours.
 const DROPPED_BITS = 18
 
@@ -97,31 +100,11 @@ class Glow {
       this.image = new ImageData(width, height)
       this.grids = Array.from({length: GRIDS}, (_, level) => new Grid(width, height, 2 ** level))
     }
-    const {points, octaves, weights, grids, colors} = this, zoom = Math.log2(scale)
-    const along = (axis, p) => axis[0] * points[3 * p] + axis[1] * points[3 * p + 1] + axis[2] * points[3 * p + 2]
-    const xs = weights.map((_, p) => width / 2 + scale * along(right, p))
-    const ys = weights.map((_, p) => height / 2 - scale * along(up, p))
+    const xs = this.along(right, scale, width / 2), ys = this.along(up, -scale, height / 2)
+    this.spread(xs, ys, scale)
+    this.addSpecks(xs, ys, this.along(eye, 0.2, 0.55), scale)
 
-    for (const {values} of grids) values.fill(0)
-    for (let p = 0; p < weights.length; p++) {
-      const place = Math.min(Math.max(octaves[p] + zoom, 0), GRIDS - 1.001), level = place | 0
-      const amount = weights[p] * scale * scale
-      grids[level].add(xs[p], ys[p], amount * (1 - place + level))
-      grids[level + 1].add(xs[p], ys[p], amount * (place - level))
-    }
-    for (let level = GRIDS - 1; level >= 0; level--) {
-      grids[level].blur()
-      if (level < GRIDS - 1) grids[level].addCoarser(grids[level + 1])
-    }
-
-    const {values, columns} = grids[0]
-    const grain = GRAIN * Math.min(scale / 200, 1)
-    for (let p = 0; p < weights.length; p++) {
-      if (xs[p] < 0 || ys[p] < 0 || xs[p] >= width || ys[p] >= height) continue
-      const nearness = Math.min(Math.max(0.55 + along(eye, p) / 5, 0.1), 1)
-      const at = ((ys[p] | 0) + MARGIN) * columns + (xs[p] | 0) + MARGIN
-      values[at] += grain * nearness ** 2 * Math.min(values[at] + 20, 60 * Math.sqrt(values[at]))
-    }
+    const {colors} = this, {values, columns} = this.grids[0]
     const bits = new Uint32Array(values.buffer), pixels = new Uint32Array(this.image.data.buffer)
     for (let j = 0, to = 0; j < height; j++) {
       for (let i = 0, at = (j + MARGIN) * columns + MARGIN; i < width; i++) {
@@ -130,5 +113,45 @@ class Glow {
     }
     this.view = view
     return this.image
+  }
+
+  // Gives each point's coordinate along an axis, scaled and shifted.
+  along([x, y, z], scale, shift) {
+    const {points} = this, places = new Float32Array(points.length / 3)
+    for (let p = 0; p < places.length; p++) {
+      places[p] = shift + scale * (x * points[3 * p] + y * points[3 * p + 1] + z * points[3 * p + 2])
+    }
+    return places
+  }
+
+  // Leaves the sum of the Gaussians in the finest grid.
+  spread(xs, ys, scale) {
+    const {octaves, weights, grids} = this, zoom = Math.log2(scale)
+    for (const {values} of grids) values.fill(0)
+    for (let p = 0; p < weights.length; p++) {
+      const place = Math.min(Math.max(octaves[p] + zoom, 0), GRIDS - 3), level = place | 0
+      const amount = weights[p] * scale * scale, coarser = (1 - WINGS) * (place - level)
+      grids[level].add(xs[p], ys[p], amount * (1 - WINGS - coarser))
+      grids[level + 1].add(xs[p], ys[p], amount * (coarser + WINGS * (1 - place + level)))
+      grids[level + 2].add(xs[p], ys[p], amount * WINGS * (place - level))
+    }
+    for (let level = GRIDS - 1; level > 0; level--) {
+      grids[level].blur()
+      grids[level].blur()
+      grids[level - 1].addCoarser(grids[level])
+    }
+    grids[0].blur()
+  }
+
+  addSpecks(xs, ys, nearness, scale) {
+    const {width, height} = this.image, {values, columns} = this.grids[0]
+    // In a small picture the specks crowd together, and would hide the glow.
+    const strength = SPECKS.strength * Math.min(scale / SPECKS.fullScale, 1) ** 1.5
+    for (let p = 0; p < xs.length; p++) {
+      if (xs[p] < 0 || ys[p] < 0 || xs[p] >= width || ys[p] >= height) continue
+      const at = ((ys[p] | 0) + MARGIN) * columns + (xs[p] | 0) + MARGIN
+      const light = Math.min(values[at] + SPECKS.faintest, Math.sqrt(SPECKS.bright * values[at]))
+      values[at] += strength * light * Math.min(Math.max(nearness[p], 0.1), 1) ** 2
+    }
   }
 }

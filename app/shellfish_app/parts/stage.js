@@ -2,7 +2,7 @@
 // The camera orbits about z and is moved by our own handlers, because vtk.js's interactor would
 // capture the page's keys.
 
-const HOME = {azimuth: -0.6, elevation: 0.4, reach: 2.3}
+const HOME = {azimuth: -0.6, elevation: 0.4, reach: 2.2}
 const CLICK_PIXELS = 8
 // While the camera moves, the picture has at most this many pixels.
 const MOVING_PIXELS = 250_000
@@ -16,11 +16,12 @@ const SURFACE_SHADER = {
   shaderType: "Fragment", originalValue: "//VTK::Light::Impl", replaceFirst: false,
   replacementValue: `
     vec3 normal = normalize(normalVCVSOutput), lamp = normalize(vec3(-0.5, 0.6, 0.62));
-    float rim = pow(1.0 - abs(normal.z), 2.5), light = max(dot(normal, lamp), 0.0);
-    float gleam = pow(max(dot(normal, normalize(lamp + vec3(0, 0, 1))), 0.0), 60.0);
-    vec3 color = diffuseColor * (0.6 + 0.5 * light + 0.7 * rim) + 0.2 * rim + 0.2 * gleam;
+    float edge = 1.0 - abs(normal.z), light = max(dot(normal, lamp), 0.0);
+    float rim = 0.35 * pow(edge, 1.5) + 0.65 * pow(edge, 3.0);
+    float gleam = pow(max(dot(normal, normalize(lamp + vec3(0, 0, 1))), 0.0), 40.0);
+    vec3 color = diffuseColor * mix(0.55 + 0.45 * light, 1.0, max(edge, 1.0 - opacity));
     float face = opacity * mix(opacity, 1.0, light * light);
-    gl_FragData[0] = vec4(min(color, 1.0), min(mix(face, 1.0, rim), 1.0));`,
+    gl_FragData[0] = vec4(mix(color, vec3(1), 0.3 * rim + 0.3 * gleam), mix(face, 1.0, min(1.25 * rim, 1.0)));`,
 }
 
 const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
@@ -86,7 +87,7 @@ class Stage {
     this.window = vtk.Rendering.Core.vtkRenderWindow.newInstance()
     this.window.addRenderer(this.renderer)
     this.window.addView(this.view)
-    this.pen = root.appendChild(make("canvas")).getContext("2d", {willReadFrequently: true})
+    this.pen = root.appendChild(make("canvas", {hidden: true})).getContext("2d", {willReadFrequently: true})
     this.labels = root.appendChild(make("div"))
     new ResizeObserver(() => this.redraw()).observe(root)
     this.listen()
@@ -204,12 +205,12 @@ class Stage {
   // Draws the scale bar, and returns its label.
   drawBar(scale) {
     const {pen, root, model: {unit}} = this, y = root.clientHeight - BAR_INSET
-    const length = roundLength(Math.min(0.4 * root.clientWidth, 240) / scale * unit)
+    const length = roundLength(Math.min(0.45 * root.clientWidth, 240) / scale * unit)
     const pixels = length / unit * scale, short = value => Number(value.toPrecision(2))
     pen.fillStyle = getComputedStyle(root).color
     pen.fillRect(BAR_INSET, y - 2, pixels, 2)
     const size = length < 0.1 ? `${short(1000 * length)} kpc/h` : `${short(length)} Mpc/h`
-    const style = `left: ${BAR_INSET}px; bottom: ${BAR_INSET + 5}px`
+    const style = `left: ${BAR_INSET - 3}px; bottom: ${BAR_INSET + 4}px`
     return typeset(make("span", {className: "bar printed", style}), `${size} = ${short(length / unit)} R200m`)
   }
 
@@ -220,6 +221,7 @@ class Stage {
     const most = this.moving ? Math.sqrt(MOVING_PIXELS / (width * height)) : Infinity
     const ratio = Math.min(devicePixelRatio, most), {canvas} = pen
     Object.assign(canvas, {width: Math.ceil(width * ratio), height: Math.ceil(height * ratio)})
+    canvas.hidden = !layers.size
     pen.scale(canvas.width / width, canvas.height / height)
     pen.fillStyle = getComputedStyle(root).backgroundColor
     const glow = [...layers.values()].find(layer => layer instanceof Glow)

@@ -57,8 +57,10 @@ _STYLE = f"""
 .viewport {{ background: {DENSITY_PALETTE[0]}; color: #e8ebf4; border-radius: 4px; }}
 .viewport {{ font-size: 12px; user-select: none; --freshness: 1; }}
 .viewport.faded {{ --freshness: {STALE_ALPHA}; }}
-.viewport canvas {{ display: block; width: 100%; height: 100%; }}
+.viewport canvas {{ position: absolute; width: 100%; height: 100%; }}
 .viewport span {{ position: absolute; white-space: nowrap; pointer-events: none; }}
+.bar, .viewport p:not(:empty) {{ background: {DENSITY_PALETTE[0]}80; border-radius: 3px; }}
+.bar {{ padding: 0 3px 2px; }}
 .label {{ translate: -50% -50%; }}
 .viewport p {{ position: absolute; inset: 35% 8px auto; margin: 0; text-align: center; }}
 .viewport.wanted:not([data-frames]) p:empty::before {{ content: "Drawing…"; }}
@@ -144,7 +146,7 @@ class Stage(JSComponent):
     _stylesheets = [_STYLE]  # noqa: RUF012
 
     def __init__(self, on_ready: Callable[[], None], on_click: Callable[[Floats], None]) -> None:
-        super().__init__(sizing_mode="stretch_both", margin=0, styles={"min-height": "0"})
+        super().__init__(sizing_mode="stretch_both", margin=(3, 0), styles={"min-height": "0"})
         self._on_ready, self._on_click = on_ready, on_click
         self._sent: dict[str, Layer] = {}
 

@@ -9,7 +9,7 @@ from shellfish_core.numerics.arrays import Floats, Ints
 
 # The browser is sent eight bytes for each point.
 MOST_POINTS = 24_000
-_MOST_PARTICLES = 200_000
+_MOST_PARTICLES = 150_000
 _NEIGHBOURS = 12
 # A particle's chance of being chosen falls as this power of its density, so that the core does
 # not take most of the points.
@@ -55,7 +55,7 @@ def matter_cloud(halo: Halo) -> Cloud:
     chosen = _systematic_sample(chances)
     points, chances = points[chosen], chances[chosen]
     fade = ((1 - np.linalg.norm(points, axis=1) / halo.reach) / _FADE).clip(0.01, 1) ** 2
-    widths = (0.4 * radii[chosen] / np.cbrt(chances)).clip(*_WIDTHS)
+    widths = (0.36 * radii[chosen] / np.cbrt(chances)).clip(*_WIDTHS)
     return Cloud(points, widths, fade * (own * density)[chosen] / chances)
 
 

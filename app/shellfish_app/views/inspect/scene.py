@@ -23,7 +23,7 @@ _LENGTHS = ("x", "y", "z", "radius", "residual")
 _LEVELS = {str(level): f"{level} × mean" for level in (10, 20, 50, 100, 200, 1000)}
 _SETTINGS = (
     ui.toggle("shell", "Shell", "The fitted surface."),
-    ui.number("opacity", "Opacity", "Lower it to see inside.", 0.2, (0.1, 1, 0.05), slider=True),
+    ui.number("opacity", "Opacity", "Lower it to see inside.", 0.25, (0.1, 1, 0.05), slider=True),
     ui.toggle("matter", "Matter", "The halo and its surroundings. Brighter is denser."),
     ui.toggle(
         "candidates",
@@ -106,21 +106,22 @@ class SceneView(CardView):
         self._stage.notice = message
 
     def _draw(self) -> None:
-        section = self._state.section
-        failed = self._state.result is not None and section is None
+        result, section = self._state.result, self._state.section
+        failed = result is not None and section is None
         if failed != (self._stage.notice == _NO_FIT):
             self._set_notice(_NO_FIT if failed else "")
         if section and not self._stage.wanted:
             self._stage.wanted = True
         if not self._ready:
             return
+        if result:
+            self._stage.unit = result.halo.r200m
+            self._make_particle_layers(result.halo)
         if section is None:
-            self._stage.draw({})
+            self._stage.draw(self._particle_layers if result else {})
             self._bar.describe(_SCALES[self._card.header["color"]])
             return
-        self._make_particle_layers(section.fit.halo)
         chosen, fit, pinned = self._card.header, section.fit, self._state.pinned_fit
-        self._stage.unit = fit.halo.r200m
         scale = _SCALES[chosen["color"]]
         self._bar.describe(scale, {"Pinned": theme.PINNED} if pinned else None)
         shown = dict(self._particle_layers)
@@ -149,7 +150,8 @@ class SceneView(CardView):
         if self._asked is None or halo is not self._asked[0] or not (glowing or level):
             self._particle_layers = {}
         self._asked = (halo, glowing, level)
-        self._set_notice("")
+        if self._stage.notice != _NO_FIT:
+            self._set_notice("")
 
         def make(_: object) -> dict[str, Layer]:
             made = {
