@@ -15,13 +15,13 @@ PYTEST := -m pytest --numprocesses 2 --dist loadgroup --max-worker-restart 0
 FAST := -m "not slow and not needs_browser"
 CORE := --ignore tests/app --ignore tests/browser --ignore tests/cli --ignore tests/docs
 
-.PHONY: run test quick oldest newest lint js-types docs chromium pins
+.PHONY: run test quick oldest newest lint js-types docs chromium firefox pins
 
 run: $(VENV)/.installed
 	$(BIN)/shellfish serve $(ARGS)
 
 # The browser's tests run one at a time, and all the others beside them.
-test: lint chromium
+test: lint chromium firefox
 	$(BIN)/python $(PYTEST) $(ARGS)
 
 quick: lint
@@ -58,6 +58,9 @@ docs: $(VENV)/.installed-dev
 
 chromium: $(VENV)/.installed-dev
 	@$(BIN)/python tools/find_chromium.py
+
+firefox: $(VENV)/.installed-dev
+	@$(BIN)/python tools/find_firefox.py
 
 # After a change to the dependencies in pyproject.toml. Existing pins are kept where they can be.
 COMPILE := $(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate

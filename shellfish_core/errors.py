@@ -57,6 +57,10 @@ class TruncatedError(InputError):
     """The particles stop short of the rays' ends."""
 
 
+class NoneChosenError(InputError):
+    """No halo passes the limits of size that were set."""
+
+
 class DamagedError(InputError):
     """A file is no longer what was written."""
 

@@ -38,10 +38,13 @@ class NoChromiumError(Exception):
     """No browser starts, or one way of getting it has failed."""
 
 
+def in_ci() -> bool:
+    return os.environ.get("CI", "").lower() not in {"", "0", "false"}
+
+
 def required() -> bool:
     """Tell whether going without is a failure: in CI, and when a browser was named."""
-    in_ci = os.environ.get("CI", "").lower() not in {"", "0", "false"}
-    return in_ci or bool(os.environ.get("SHELLFISH_CHROMIUM"))
+    return in_ci() or bool(os.environ.get("SHELLFISH_CHROMIUM"))
 
 
 @contextmanager
@@ -82,13 +85,17 @@ def run(*command: str | Path, cwd: Path | None = None, **variables: str) -> None
     subprocess.run(command, cwd=cwd, env=os.environ | variables, check=True, timeout=600)
 
 
-def from_apt() -> None:
+def apt_install(*packages: str) -> None:
     if not shutil.which("apt-get") or os.geteuid() != 0:
-        raise NoChromiumError("It needs apt-get and root.")
+        raise OSError("It needs apt-get and root.")
     # One unreachable source fails the update, though the others may hold the package.
     subprocess.run(["apt-get", "update", "-qq"], check=False, timeout=600)
     install = ["apt-get", "install", "-qq", "--no-install-recommends"]
-    run(*install, "chromium", "fonts-dejavu-core", "libatomic1", DEBIAN_FRONTEND="noninteractive")
+    run(*install, *packages, DEBIAN_FRONTEND="noninteractive")
+
+
+def from_apt() -> None:
+    apt_install("chromium", "fonts-dejavu-core", "libatomic1")
 
 
 def from_npm() -> None:

@@ -1,7 +1,7 @@
 """`explore`: the app in a notebook, on a simulation or on one halo."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
@@ -33,6 +33,7 @@ from shellfish_core.params import (
     warn_of_default_kernel,
     with_changes,
 )
+from shellfish_core.pipeline.stored_warnings import stored_warnings
 from shellfish_core.simulation import Simulation
 from shellfish_core.units.libraries import KM_S, MPC_H, MSUN_H
 from shellfish_core.units.quantities import (
@@ -49,6 +50,9 @@ from shellfish_core.workspace.settings import DEFAULTS
 from shellfish_core.workspace.workspace import Workspace
 
 _KEY = HaloKey("arrays", 0)
+# Where JupyterHub may give the address of the user's server, the best first. Version 4 lacks the
+# first. If each user has a subdomain, it gives that only in the second, and its own in the third.
+_HUB_VARIABLES = ("JUPYTERHUB_PUBLIC_URL", "JUPYTERHUB_OAUTH_CALLBACK_URL", "JUPYTERHUB_HOST")
 # In Mpc/h, well above the R200m of any cluster.
 _LARGEST_R200M = 10
 # The page needs 1366×768 pixels, so it is scaled down to fit a narrower cell.
@@ -211,23 +215,35 @@ def explore(
 
 
 def _serve(
-    make_engine: Callable[[ExitStack], Engine], remarks: list[str], port: int, hub: str | None
+    make_engine: Callable[[ExitStack], Engine],
+    remarks: list[str],
+    port: int,
+    hub: str | None,
+    warnings: Sequence[str] = (),
 ) -> Explorer:
-    hub = hub or os.environ.get("JUPYTERHUB_PUBLIC_URL") or os.environ.get("JUPYTERHUB_HOST")
-    if hub and not (host_name(hub) and hub.startswith(("http://", "https://"))):
+    if hub and not _is_site(hub):
         raise InputError(f"hub must be an address such as https://hub.example.org, not {hub!r}.")
+    # A hub may send the browser on to the user's own subdomain, so all of these are let in.
+    sites = [it for it in (hub, *map(os.environ.get, _HUB_VARIABLES)) if it and _is_site(it)]
+    hub = sites[0] if sites else None
     if not hub and "JUPYTERHUB_SERVICE_PREFIX" in os.environ:
         remarks = [*remarks, 'On JupyterHub, give its address: hub="https://hub.example.org".']
 
     with ExitStack() as resources:
-        endpoint = open_endpoint(port=port, hosts=[hub] if hub else [], with_token=True)
+        endpoint = open_endpoint(port=port, hosts=sites, with_token=True)
         resources.enter_context(endpoint.listener)
         engine = make_engine(resources)
         engine.fitter.warm_up()
         server = BackgroundServer(endpoint)
         resources.callback(server.close)
-        server.show(engine, Loading(engine))
+        loading = Loading(engine)
+        loading.warnings += warnings
+        server.show(engine, loading)
         return Explorer(_url(endpoint, hub), " ".join(remarks), resources.pop_all())
+
+
+def _is_site(address: str) -> bool:
+    return address.startswith(("http://", "https://")) and bool(host_name(address))
 
 
 def _kept_velocities(halo: Halo, positions: ArrayLike, velocities: ArrayLike) -> Floats:
@@ -279,14 +295,15 @@ def _serve_simulation(
     simulation: Simulation, changes: ParamValues, port: int, hub: str | None
 ) -> Explorer:
     workspace, settings = simulation.workspace, simulation.settings
-    if not workspace.keys():
+    if not (keys := workspace.keys()):
         raise InputError("There are no halos to show.")
     remarks = [f"Verdicts and notes are kept in {workspace.root}."]
     if settings.with_changes(changes).own != workspace.settings.load().own:
         remarks.append(REPAIRS_STAY)
     common = with_changes(settings.shared, changes) if simulation.chosen or changes else None
     engine = partial(Engine, workspace, source=[str(workspace.root)], common=common)
-    return _serve(lambda _: engine(), remarks, port, hub)
+    warnings = workspace.changed_sources() + stored_warnings(workspace, keys)
+    return _serve(lambda _: engine(), remarks, port, hub, warnings)
 
 
 def _url(endpoint: Endpoint, hub: str | None) -> str:

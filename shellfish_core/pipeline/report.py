@@ -11,6 +11,10 @@ class Report:
     def note(self, text: str) -> None:
         """A fact worth knowing."""
 
+    def skipped(self, text: str) -> None:
+        """Why some halos were left out. Unless this is overridden, it is a note like any other."""
+        self.note(text)
+
     def warn(self, text: str) -> None:
         """Something that may make the results wrong."""
 

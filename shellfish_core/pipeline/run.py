@@ -32,6 +32,7 @@ from shellfish_core.pipeline.keywords import AnyPath, checked_options, path_list
 from shellfish_core.pipeline.report import Report
 from shellfish_core.pipeline.running.batch import fit_under
 from shellfish_core.pipeline.running.resources import Resources
+from shellfish_core.pipeline.stored_warnings import gamma_warnings, import_warnings
 from shellfish_core.workspace.histories import Link
 from shellfish_core.workspace.keys import HaloKey
 from shellfish_core.workspace.settings import Settings
@@ -136,11 +137,17 @@ class Run:
         if self.source is None:
             report_carried_work(join_twins(self.workspace), report)
             self.keys = choose_stored(self.workspace, self.selection, report)
+            for text in import_warnings(self.workspace, self.keys):
+                report.warn(text)
         else:
             self._ensure_reach(self.settings, report, cancel)
             report_carried_work(merge_default_workspaces(self.workspace, self.source), report)
             # Settings merged from another workspace may need larger cut-outs.
             self._ensure_reach(self.settings, report, cancel)
+        # With other epochs, `follow` measures Γ anew and reports on it.
+        if not self.epochs:
+            for text in gamma_warnings(self.workspace, self.keys):
+                report.warn(text)
 
     def follow(self, report: Report, cancel: Event | None = None, reach: float = 0) -> None:
         """Follow the halos to the epochs of `track` and `history`."""
@@ -239,15 +246,16 @@ class Run:
 
     def _read_again(self, report: Report, reach: float = 0, cancel: Event | None = None) -> None:
         assert self.source is not None
-        self._reach = max(self._reach, reach, DEFAULT_REACH)
+        reach = max(self._reach, reach, DEFAULT_REACH)
         self.keys = import_source(
             self.workspace,
             self.source,
-            reach=self._reach,
+            reach=reach,
             resources=self.resources,
             report=report,
             cancel=cancel,
         )
+        self._reach = reach
 
     def _ensure_reach(
         self, needs: Settings | Params, report: Report, cancel: Event | None = None

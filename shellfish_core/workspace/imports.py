@@ -53,12 +53,16 @@ class HaloRecord(NamedTuple):
         return type(self)(*map(numbers.get, self._fields, self))  # type: ignore[arg-type]
 
 
-class FinishedImport(NamedTuple):
-    """The IDs that a selection gave, and the notes and warnings to repeat when it is reused."""
+class ImportRecord(NamedTuple):
+    """The IDs that a selection gave, and what to say again when it is reused.
+
+    An import that has not finished has no IDs. `skipped` says why other halos were left out.
+    """
 
     ids: list[int]
     notes: list[str]
     warnings: list[str]
+    skipped: str = ""
 
 
 class Origin(NamedTuple):
@@ -177,16 +181,21 @@ class ImportLog:
         with self.database.reading() as connection:
             return {int(number) for (number,) in plain_rows(connection, query, (name,))}
 
-    def recall_import(self, name: str, selection: str) -> FinishedImport | None:
-        query = "SELECT record FROM imports WHERE snapshot = ? AND selection = ?"
+    def records(self, name: str) -> dict[str, ImportRecord]:
+        """The record of each selection that was made from a snapshot."""
+        query, found = "SELECT selection, record FROM imports WHERE snapshot = ? ORDER BY rowid", {}
         with self.database.reading() as connection:
-            row = connection.execute(query, (name, selection)).fetchone()
-        # A damaged record is harmless: the halos are simply selected again.
-        with suppress(ValueError, TypeError):
-            return FinishedImport(**json.loads(row["record"])) if row else None
-        return None
+            for selection, record in connection.execute(query, (name,)):
+                # A damaged record is passed over, and its halos are simply selected again.
+                with suppress(ValueError, TypeError):
+                    found[selection] = ImportRecord(**json.loads(record))
+        return found
 
-    def record_import(self, name: str, selection: str, record: FinishedImport) -> None:
+    def warnings(self, name: str) -> list[str]:
+        """What any import of a snapshot has warned of, each text once."""
+        return list(dict.fromkeys(it for one in self.records(name).values() for it in one.warnings))
+
+    def record_import(self, name: str, selection: str, record: ImportRecord) -> None:
         with self.database.writing() as connection:
             connection.execute(
                 "INSERT OR REPLACE INTO imports VALUES (?, ?, ?)",

@@ -30,8 +30,12 @@ def test_other_addresses_always_have_a_password(address):
     assert first.password != second.password
 
 
-def test_a_password_of_spaces_does_not_open_the_endpoint_to_an_empty_one():
-    assert closed_endpoint("0.0.0.0", password=" \n").password_is_generated
+@pytest.mark.parametrize("address", ["0.0.0.0", "127.0.0.1"])
+@pytest.mark.parametrize("password", ["", " \n"])
+def test_an_empty_password_is_replaced_by_a_generated_one(address, password):
+    endpoint = closed_endpoint(address, password=password)
+    assert endpoint.password_is_generated
+    assert len(endpoint.password) >= 16
 
 
 @pytest.mark.parametrize(

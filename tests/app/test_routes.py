@@ -130,7 +130,11 @@ def test_no_url_reaches_a_file_or_a_spare_route(tmp_path):
     run(scenario)
 
 
-def test_other_websites_are_refused_with_advice(caplog):
+@pytest.mark.parametrize("variable", [None, "other.example", "*"])
+def test_other_websites_are_refused_with_advice(caplog, monkeypatch, variable):
+    if variable:
+        monkeypatch.setenv("BOKEH_ALLOW_WS_ORIGIN", variable)
+
     async def scenario(client):
         token = await client.token()
         with pytest.raises(HTTPClientError, match="403"):
@@ -139,6 +143,16 @@ def test_other_websites_are_refused_with_advice(caplog):
 
     run(scenario, hosts=["hub.example"])
     assert "--allow-host other.example" in caplog.text
+
+
+def test_a_notebook_is_given_advice_that_it_can_follow(caplog):
+    async def scenario(client):
+        client.headers["Origin"] = "https://me.hub.example:8000"
+        assert (await client.fetch(f"{client.endpoint.path}ws")).code == 403
+
+    run(scenario, with_token=True)
+    assert "hub='https://me.hub.example:8000'" in caplog.text
+    assert "--allow-host" not in caplog.text
 
 
 def test_tabs_are_bounded_and_closed_ones_are_freed(monkeypatch):

@@ -187,7 +187,10 @@ def open_tab(chromium, start_server):
     with ExitStack() as contexts:
 
         def open_url(url, width=1366, height=768, wait=True):
-            context = chromium.new_context(viewport={"width": width, "height": height})
+            # The HTTPS proxy's certificate is made by its test.
+            context = chromium.new_context(
+                viewport={"width": width, "height": height}, ignore_https_errors=True
+            )
             tabs.append(Tab(contexts.enter_context(context).new_page(), url))
             if wait:
                 tabs[-1].wait_until_idle()

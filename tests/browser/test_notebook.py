@@ -4,6 +4,7 @@ import asyncio
 import socket
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from urllib.parse import urlsplit
 
 import numpy as np
@@ -30,7 +31,7 @@ def positions():
 @pytest.fixture
 def scratch(tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    for name in ("PUBLIC_URL", "HOST", "SERVICE_PREFIX"):
+    for name in ("PUBLIC_URL", "OAUTH_CALLBACK_URL", "HOST", "SERVICE_PREFIX"):
         monkeypatch.delenv(f"JUPYTERHUB_{name}", raising=False)
     return tmp_path
 
@@ -129,6 +130,44 @@ def test_a_simulation_shares_its_verdicts_and_keeps_them(open_tab, scratch):
     assert [again.verdict(key.id, snapshot=key.snapshot) for key in judged] == ["good"]
     with pytest.raises(InputError, match="own halos"):
         explore(simulation, params=PARAMS)
+
+
+def test_the_parameters_and_warnings_of_load_reach_the_page(open_tab, positions, scratch):
+    np.save(scratch / "points.npy", positions)
+    options = {"center": (0, 0, 0), "r200m": 1, "workspace": scratch / "kept", "progress": False}
+    simulation = load(scratch / "points.npy", n_planes=20, eta=8, **options)
+    with closing(in_a_cell(lambda: explore(simulation))) as explorer:
+        tab = open_tab(explorer.url)
+        expect(tab.page.get_by_role("spinbutton", name="eta", exact=True)).to_have_value("8")
+        tab.page.get_by_role("button", name="Good").first.click()
+        for _ in range(200):
+            if simulation.verdict(0):
+                break
+            tab.page.wait_for_timeout(100)
+        tab.page.get_by_role("button", name="warning").click()
+        expect(tab.page.get_by_text("Give --length-unit")).to_be_visible()
+        tab.check()
+        tab.page.close()
+    assert simulation.verdict(0) == "good"
+    assert load(scratch / "kept", progress=False).verdict(0) != "good"
+
+
+@pytest.mark.parametrize(
+    ("variables", "site"),
+    [
+        (
+            {"PUBLIC_URL": "https://a.example/user/me/", "HOST": "https://b.example"},
+            "https://a.example",
+        ),
+        ({"OAUTH_CALLBACK_URL": "/user/me/oauth_callback", "HOST": ""}, "http://127.0.0.1"),
+    ],
+)
+def test_only_a_whole_address_from_a_hub_is_used(positions, scratch, monkeypatch, variables, site):
+    for name, value in (variables | {"SERVICE_PREFIX": "/user/me/"}).items():
+        monkeypatch.setenv(f"JUPYTERHUB_{name}", value)
+    with closing(explore(positions, (0, 0, 0), 1)) as explorer:
+        assert explorer.url.startswith(site)
+        assert ("give its address" in repr(explorer)) == (site == "http://127.0.0.1")
 
 
 def test_a_fit_keeps_its_redshift_and_cosmology(scratch):

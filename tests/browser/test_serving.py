@@ -58,7 +58,7 @@ def guarded(tmp_path_factory):
     log = tmp_path_factory.mktemp("guarded") / "log"
     flags = ["--address", "0.0.0.0", "--port", "0", "--prefix", PREFIX, "--no-browser"]
     command = [Path(sys.executable).with_name("shellfish"), "serve", *flags]
-    environment = os.environ | {"SHELLFISH_PASSWORD": ""}
+    environment = {name: it for name, it in os.environ.items() if name != "SHELLFISH_PASSWORD"}
     with log.open("w") as stream:
         process = subprocess.Popen(command, stderr=stream, env=environment)
     try:

@@ -12,11 +12,14 @@ import numpy as np
 import pytest
 from tornado.web import Application, RequestHandler
 
+from mock_box import write_box
 from mocks import mock_halo
+from shellfish_app.cli import main
 from shellfish_app.engine import Engine, loading
+from shellfish_app.serving import ending
 from shellfish_app.serving.background import BackgroundServer
 from shellfish_app.serving.endpoint import open_endpoint
-from shellfish_core import InputError, Simulation
+from shellfish_core import InputError, Simulation, read_shells
 from shellfish_core.workspace.sqlite import locked
 from shellfish_core.workspace.workspace import Workspace
 
@@ -190,3 +193,53 @@ def test_an_error_before_the_first_halo_ends_the_command_however_late(tmp_path, 
     with pytest.raises(InputError, match="no column x"):
         report.wait()
     engine.close()
+
+
+@pytest.fixture
+def serve(tmp_path, monkeypatch, capsys):
+    """Run `serve` on a box of small halos, up to where it would open the app."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("SHELLFISH_PASSWORD", raising=False)
+    write_box(tmp_path)
+    engines = []
+
+    def stop(server, engine, report):
+        report._followed.wait()
+        engines.append(engine)
+        engine.close()
+
+    def run(*flags, status=0):
+        words = "serve snap.hdf5 --catalog halos.csv --workspace work --port 0 --no-browser"
+        with pytest.raises(SystemExit, match=str(status)):
+            main([*words.split(), *flags])
+        return " ".join(capsys.readouterr().err.split())
+
+    monkeypatch.setattr(ending, "serve_until_stopped", stop)
+    run.engines = engines
+    return run
+
+
+def test_only_a_limit_that_was_typed_can_leave_nothing_to_show(serve):
+    assert "No halo has 50,000 particles (--min" in serve("--min-particles", "50000", status=2)
+    assert "so the 3 largest were taken" in serve()
+    assert len(serve.engines[0].halos.frame) == 3
+
+
+def test_an_empty_password_is_replaced_aloud(serve, monkeypatch):
+    assert "Password:" not in serve()
+    said = [serve("--password", "")]
+    monkeypatch.setenv("SHELLFISH_PASSWORD", "")
+    for text in (*said, serve()):
+        assert re.search(r"given is empty, so one is generated.* Password: \S{16}", text)
+
+
+def test_the_app_opens_the_shells_that_the_same_flags_fitted(serve):
+    flags = ["--estimator", "grid", "--n-planes", "8", "--min-particles", "0"]
+    words = "fit snap.hdf5 --catalog halos.csv --workspace work --out out.csv"
+    with pytest.raises(SystemExit, match="0"):
+        main([*words.split(), *flags])
+    serve(*flags)
+    serve(*flags[2:])
+    same, other = (engine.halos.frame for engine in serve.engines)
+    assert same.r_sp.tolist() == read_shells("out.csv").r_sp.tolist()
+    assert other.r_sp.isna().all()

@@ -89,10 +89,12 @@ def serve(
     """Open the app on SOURCE, or on the demo halos."""
     if not fit_time_limit >= 0:
         raise InputError(f"--fit-time-limit must be 0 or more seconds, not {fit_time_limit:g}.")
-    password = password or os.environ.get(_PASSWORD_VARIABLE)
+    password = password or os.environ.get(_PASSWORD_VARIABLE, password)
     endpoint = open_endpoint(
         address, port, password=password, prefix=prefix, hosts=allow_host or ()
     )
+    if password is not None and endpoint.password_is_generated:
+        echo("Warning: The password that was given is empty, so one is generated.", err=True)
     with endpoint.listener, ending.stoppable_start() as start, closing(_listen(endpoint)) as server:
         try:
             # A mistyped name should open no tab, but a snapshot's name need not be that of a file.
@@ -170,5 +172,5 @@ def _start_loading(
     engine.fitter.warm_up()
     if engine.fitter.compiling:
         loading.note(COMPILING)
-    loading.begin(simulation)
+    loading.begin(simulation, or_largest="min_particles" not in options)
     return engine, loading

@@ -2,13 +2,15 @@
 
 import sys
 from collections.abc import Mapping
+from dataclasses import replace
 from threading import Event, Thread
 from time import monotonic
 
 from shellfish_app.engine.engine import Engine
 from shellfish_app.engine.jobs import explain
-from shellfish_core.errors import Cancelled, InputError
+from shellfish_core.errors import Cancelled, InputError, NoneChosenError
 from shellfish_core.pipeline.report import Report
+from shellfish_core.pipeline.stored_warnings import stored_warnings
 from shellfish_core.simulation import Simulation
 from shellfish_core.workspace.keys import HaloKey
 from shellfish_core.workspace.workspace import Workspace
@@ -16,6 +18,8 @@ from shellfish_core.workspace.workspace import Workspace
 # Input found unusable within this many seconds, or before there is a halo to show, ends the
 # command. After that the page says so.
 _PATIENCE = 3
+# How many halos are opened if none is large enough.
+_LARGEST_FEW = 5
 
 
 class Loading(Report):
@@ -26,16 +30,20 @@ class Loading(Report):
         self.notes: list[str] = []
         self.warnings: list[str] = []
         self.stage, self.fraction, self.error = "", 0.0, ""
+        self.why_skipped, self._took_largest = "", False
         self._settled, self._cancel = Event(), Event()
         self._followed, self._started = Event(), Event()
 
-    def begin(self, simulation: Simulation) -> None:
-        """Start to read, on another thread."""
+    def begin(self, simulation: Simulation, *, or_largest: bool = False) -> None:
+        """Start to read, on another thread.
+
+        With `or_largest`, a catalog whose halos all have too few particles gives its largest.
+        """
         self.stage = "Reading the headers and the catalog" if simulation.source else ""
         self._engine.store.tracking, self._engine.unread = bool(simulation.tracked), True
         self._engine.histories.following = bool(simulation.epochs)
         self._deadline, self._with_epochs = monotonic() + _PATIENCE, bool(simulation.epochs)
-        Thread(target=self._load, args=(simulation,), daemon=True).start()
+        Thread(target=self._load, args=(simulation, or_largest), daemon=True).start()
 
     def wait(self) -> None:
         """Return once all is read or, if that takes more than a moment, once there is a halo."""
@@ -56,12 +64,20 @@ class Loading(Report):
         self._followed.wait(seconds)
 
     def note(self, text: str) -> None:
-        self.notes.append(text)
-        print(text, file=sys.stderr)
+        if text not in self.notes:
+            self.notes.append(text)
+            print(text, file=sys.stderr)
+
+    def skipped(self, text: str) -> None:
+        # After `_read_largest`, this text would blame a flag that the user did not give.
+        if not self._took_largest:
+            self.why_skipped = text
+            self.note(text)
 
     def warn(self, text: str) -> None:
-        self.warnings.append(text)
-        print(f"Warning: {text}", file=sys.stderr)
+        if text not in self.warnings:
+            self.warnings.append(text)
+            print(f"Warning: {text}", file=sys.stderr)
 
     def progress(self, stage: str, done: int, total: int) -> None:
         self.stage, self.fraction = stage, done / max(total, 1)
@@ -72,9 +88,14 @@ class Loading(Report):
             self._engine.saved.read_table()
         self._engine.halos.update({key: summary})
 
-    def _load(self, simulation: Simulation) -> None:
+    def _load(self, simulation: Simulation, or_largest: bool) -> None:
         try:
-            simulation.read(self, self._cancel)
+            try:
+                simulation.read(self, self._cancel)
+            except NoneChosenError:
+                if not (or_largest and self._read_largest(simulation)):
+                    raise
+            self._warn_of_other_snapshots(simulation)
             self._finish(simulation.workspace)
             self._follow(simulation)
         except Cancelled:
@@ -86,6 +107,34 @@ class Loading(Report):
             self._engine.histories.following = False
             self._settled.set()
             self._followed.set()
+
+    def _read_largest(self, simulation: Simulation) -> bool:
+        """Read again with no limit on the number of particles. Tell whether that gave any halo."""
+        if (source := simulation.source) is None:
+            return False
+        asked, self._took_largest = source.selection, True
+        largest = replace(asked, min_particles=0, max_halos=asked.max_halos or _LARGEST_FEW)
+        simulation.source = replace(source, selection=largest)
+        try:
+            simulation.read(self, self._cancel)
+        except NoneChosenError:
+            return False
+        count = len(simulation.keys)
+        taken = "the largest was" if count == 1 else f"the {count:,} largest were"
+        self.why_skipped = (
+            f"No halo has {asked.min_particles:,} particles, so {taken} taken. Small halos have "
+            "larger errors. --min-particles or --max-halos chooses others."
+        )
+        self.warn(self.why_skipped)
+        return True
+
+    def _warn_of_other_snapshots(self, simulation: Simulation) -> None:
+        """The app also lists the halos that earlier runs took from other sources."""
+        if simulation.source:
+            workspace, own = simulation.workspace, {key.snapshot for key in simulation.keys}
+            others = [key for key in workspace.keys(uncut=True) if key.snapshot not in own]
+            for text in stored_warnings(workspace, others):
+                self.warn(text)
 
     def _follow(self, simulation: Simulation) -> None:
         kinds = {"tracks": simulation.tracked, "histories": simulation.epochs}

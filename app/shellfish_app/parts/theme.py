@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import panel as pn
+from bokeh.core.properties import value
 from bokeh.models import FixedTicker, PanTool, Range1d, ResetTool, WheelZoomTool
 from bokeh.models.annotations.legends import Legend
 from bokeh.palettes import interp_palette
@@ -75,6 +76,9 @@ DENSITY_PALETTE = interp_palette(
     ("#05060f", "#161d3d", "#27396a", "#41588c", "#677aa3", "#959db6", "#c8c4c6", "#fdeed6"), 256
 )
 DENSITY_RANGE = (0.5, 5000.0)
+
+# For text inside a plot. Where Bokeh's own "helvetica" is missing, Firefox would take a serif font.
+PLOT_FONT = value("Roboto, sans-serif")
 
 # The options of `make_figure` for a plot that cannot be zoomed or moved.
 NO_TOOLS = {"tools": "", "active_scroll": None, "toolbar_location": None}

@@ -63,13 +63,18 @@ def open_endpoint(
     hosts: Iterable[str] = (),
     with_token: bool = False,
 ) -> Endpoint:
-    """Take a port (0 for any that is free), and invent a password if the address needs one."""
+    """Take a port (0 for any that is free).
+
+    A password is invented if the address needs one, or if the one given is empty, as it is when it
+    comes from an unset variable.
+    """
     address = address.strip("[]") or "0.0.0.0"
     prefix, names = _checked_prefix(prefix), frozenset(map(_checked_host, hosts))
-    # Signing in ignores the spaces around a password, so one of spaces alone is none.
-    password = (password or "").strip()
     listener = _listen(address, port)
-    generate = not password and not is_loopback(listener.getsockname()[0])
+    wanted = password is not None or not is_loopback(listener.getsockname()[0])
+    # Signing in ignores the spaces around a password, so one of spaces alone is empty.
+    password = (password or "").strip()
+    generate = wanted and not password
     return Endpoint(
         listener=listener,
         address=address,

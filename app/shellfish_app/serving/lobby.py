@@ -5,6 +5,7 @@ from typing import Protocol
 
 from tornado.template import Template
 
+from shellfish_app.parts.last_slash import ADD_LAST_SLASH
 from shellfish_core.io.asset_files import assets_dir
 
 _NEWS = Template("""
@@ -42,6 +43,7 @@ class Lobby:
         self.visited = True
         return Template(Path(__file__).with_suffix(".html").read_text("utf-8")).generate(
             logo=(assets_dir() / "logo.svg").read_text("utf-8"),
+            add_last_slash=ADD_LAST_SLASH,
             news=self.news(trusted),
         )
 

@@ -11,6 +11,7 @@ from tornado.httputil import HTTPServerRequest, parse_cookie
 from tornado.template import Template
 from tornado.web import RequestHandler, create_signed_value, decode_signed_value
 
+from shellfish_app.parts.last_slash import ADD_LAST_SLASH
 from shellfish_app.serving.endpoint import Endpoint
 from shellfish_core.io.asset_files import assets_dir
 
@@ -87,7 +88,7 @@ class LoginHandler(RequestHandler):
         self.set_status(status)
         self.set_header("Cache-Control", "no-store")
         logo = (assets_dir() / "logo.svg").read_text(encoding="utf-8")
-        self.write(_FORM.generate(logo=logo, problem=problem))
+        self.write(_FORM.generate(logo=logo, problem=problem, add_last_slash=ADD_LAST_SLASH))
 
 
 def _digest(text: str) -> bytes:

@@ -29,8 +29,6 @@ class Routes(BokehTornado):
     def __init__(self, app: Application, endpoint: Endpoint) -> None:
         super().__init__(
             app,
-            # `_refuse_websocket` decides instead: Bokeh's list ties each host to one port.
-            extra_websocket_origins=["*"],
             extra_patterns=get_static_routes({}),
             sign_sessions=True,
             secret_key=secrets.token_hex(32).encode(),
@@ -77,13 +75,21 @@ class Routes(BokehTornado):
         return self._full(request)
 
     def _refuse_websocket(self, request: HTTPServerRequest) -> HTTPMessageDelegate | None:
-        origin = request.headers.get("Origin")
+        # Without this header Bokeh makes no check of its own. Its list of hosts ties each to one
+        # port, and BOKEH_ALLOW_WS_ORIGIN, set for some other app, would replace it.
+        origin = request.headers.pop("Origin", None)
         if origin is not None and not self._endpoint.trusts(origin, request.host):
-            name = host_name(origin)
-            advice = f" If that is your proxy, start with --allow-host {name}" if name else ""
-            log.warning("Refused a connection from a page at %r.%s", origin, advice)
+            log.warning("Refused a connection from a page at %r.%s", origin, self._advice(origin))
             return reply(self, request, 403, "Pages from that host may not connect.")
         return self._full(request) if count_connections(self) >= MAX_TABS else None
+
+    def _advice(self, origin: str) -> str:
+        if not (name := host_name(origin)):
+            return ""
+        # Only `explore` uses a token, and it has no flags.
+        if self._endpoint.token:
+            return f" If that is your Jupyter server, call explore with hub={origin!r}"
+        return f" If that is your proxy, start with --allow-host {name}"
 
     def _full(self, request: HTTPServerRequest) -> HTTPMessageDelegate:
         text = f"This server holds at most {MAX_TABS} tabs. Close one, and reload this page."

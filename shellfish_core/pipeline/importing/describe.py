@@ -13,6 +13,7 @@ from shellfish_core.pipeline.importing.rehearsal import Rehearsal
 from shellfish_core.pipeline.importing.selection import offer_smaller
 from shellfish_core.pipeline.importing.source import Source
 from shellfish_core.pipeline.importing.targets import Opened, check_source, open_files
+from shellfish_core.pipeline.stored_warnings import stored_warnings
 from shellfish_core.workspace.workspace import Workspace
 
 # Numbers by name, and the lists `notes`, `warnings`, `snapshots` and `trials`.
@@ -106,6 +107,7 @@ def _file_facts(
 
 def _workspace_facts(workspace: Workspace, warnings: list[str]) -> Facts:
     table = workspace.table_under(workspace.settings.load())
+    warnings = stored_warnings(workspace, workspace.keys()) + warnings
     return {
         "format": "workspace",
         "n_halos": len(table),

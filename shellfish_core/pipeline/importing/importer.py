@@ -35,7 +35,7 @@ from shellfish_core.pipeline.report import Report
 from shellfish_core.pipeline.running.resources import WHOLE_MACHINE, Resources
 from shellfish_core.pipeline.running.runners import Runner, open_runner
 from shellfish_core.workspace.fingerprints import content
-from shellfish_core.workspace.imports import FinishedImport, HaloRecord, Origin, as_json
+from shellfish_core.workspace.imports import HaloRecord, ImportRecord, Origin, as_json
 from shellfish_core.workspace.keys import HaloKey
 from shellfish_core.workspace.neighbours import store_neighbours
 from shellfish_core.workspace.packed_cutouts import PackedCutout
@@ -117,8 +117,8 @@ class _Import:
         for name, origin in self.imports.origins().items():
             same = origin.identity == self.identity and origin.options == self.options
             if same and origin.content and origin.is_untouched():
-                record = self.imports.recall_import(name, self.selection)
-                if record is None:
+                record = self.imports.records(name).get(self.selection)
+                if record is None or not record.ids:
                     return None
                 cut, failed = self.imports.tried(name, self.reach, self.source.kinematics)
                 _, present = self.workspace.cutouts.files(name)
@@ -126,7 +126,7 @@ class _Import:
                     return None
                 self.name = name
                 self._make_current(origin)
-                self._pass_on(record.notes, record.warnings)
+                self._pass_on(record.notes, record.warnings, record.skipped)
                 return self._list(record.ids)
         return None
 
@@ -140,6 +140,10 @@ class _Import:
         targets = list_targets(opened, self.report)
         self._resume_or_create(opened, origin, targets)
         earlier = self._make_current(origin)
+        # Halos are listed as they are cut out, so a run that is stopped must leave its warnings.
+        if self.selection not in self.imports.records(self.name):
+            begun = ImportRecord([], opened.notes, opened.warnings)
+            self.imports.record_import(self.name, self.selection, begun)
         self._extract(opened, origin, targets)
         if not origin.is_untouched():
             self.imports.make_current(self.name, origin.distrusted())
@@ -150,10 +154,11 @@ class _Import:
             store_neighbours(self.workspace.database, cut, opened.catalog.table, box_size)
         warnings = self._diagnose(opened, list(targets.values()), earlier)
         keys = self._choose(opened, [targets[position] for position in sorted(targets)])
-        notes = self._describe_choice(opened, len(keys))
-        self._pass_on(notes, warnings)
-        record = FinishedImport(
-            [key.id for key in keys], opened.notes + notes, opened.warnings + warnings
+        notes = [] if opened.catalog else [self._describe_lone_halo()]
+        skipped = self._describe_skipped(opened, len(keys))
+        self._pass_on(notes, warnings, skipped)
+        record = ImportRecord(
+            [key.id for key in keys], opened.notes + notes, opened.warnings + warnings, skipped
         )
         keys = self._list(record.ids)
         self.imports.record_import(self.name, self.selection, record)
@@ -284,17 +289,19 @@ class _Import:
             self.imports.withdraw(self.name, earlier)
             raise
 
-    def _describe_choice(self, opened: Opened, count: int) -> list[str]:
+    def _describe_lone_halo(self) -> str:
+        [halo] = self.known.values()
+        return (
+            "The halo is at {x:.6g}, {y:.6g}, {z:.6g}, with R200m = {r200m:.4g} "
+            "(comoving Mpc/h).".format_map(halo.summary)
+        )
+
+    def _describe_skipped(self, opened: Opened, count: int) -> str:
         selection = self.source.selection
-        if opened.catalog is None:
-            [halo] = self.known.values()
-            return [
-                "The halo is at {x:.6g}, {y:.6g}, {z:.6g}, with R200m = {r200m:.4g} "
-                "(comoving Mpc/h).".format_map(halo.summary)
-            ]
-        total = len(opened.catalog.table)
-        if selection.ids is not None or count == total:
-            return []
+        if opened.catalog is None or selection.ids is not None:
+            return ""
+        if count == (total := len(opened.catalog.table)):
+            return ""
         reasons = {
             "those inside others (--subhalos)": not (
                 selection.subhalos or opened.catalog.table.is_host.all()
@@ -307,7 +314,7 @@ class _Import:
         }
         causes = ", ".join(text for text, applies in reasons.items() if applies)
         smaller = count_smaller(opened.catalog.table, selection, opened.snapshot)
-        return [f"Skipped {total - count:,} of {total:,} halos: {causes}.{offer_smaller(smaller)}"]
+        return f"Skipped {total - count:,} of {total:,} halos: {causes}.{offer_smaller(smaller)}"
 
     def _make_current(self, origin: Origin) -> list[str]:
         """Make this the current import of its paths, and return the names it replaces."""
@@ -321,9 +328,11 @@ class _Import:
             )
         return replaced
 
-    def _pass_on(self, notes: list[str], warnings: list[str]) -> None:
+    def _pass_on(self, notes: list[str], warnings: list[str], skipped: str = "") -> None:
         for text in notes:
             self.report.note(text)
+        if skipped:
+            self.report.skipped(skipped)
         for text in warnings:
             self.report.warn(text)
 

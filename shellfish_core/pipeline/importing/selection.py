@@ -6,7 +6,7 @@ from math import inf, isnan, pi
 import numpy as np
 import pandas as pd
 
-from shellfish_core.errors import InputError
+from shellfish_core.errors import InputError, NoneChosenError
 from shellfish_core.io.snapshots import Snapshot
 from shellfish_core.params import FEWEST_TESTED
 from shellfish_core.pipeline.importing.source import Selection
@@ -122,7 +122,7 @@ def choose_stored(workspace: Workspace, selection: Selection, report: Report) ->
         flags = "--min-particles, --min-mass, --max-halos"
         smaller = sum(it.n200m >= FEWEST_TESTED for key, it in records.items() if key not in passed)
         offer = offer_smaller(0 if selection.min_mass else smaller)
-        report.note(f"Skipped {skipped:,} of {len(records):,} halos ({flags}).{offer}")
+        report.skipped(f"Skipped {skipped:,} of {len(records):,} halos ({flags}).{offer}")
         _warn_of_skipped_work(workspace, records.keys() - set(keys), report)
     return keys
 
@@ -141,9 +141,9 @@ def nothing_chosen(
     selection: Selection,
     advice: str = "Lower the limit, or check the units with `shellfish info`.",
     smaller: int = 0,
-) -> InputError:
+) -> NoneChosenError:
     mass = f" and {selection.min_mass:g} Msun/h (--min-mass)" if selection.min_mass else ""
-    return InputError(
+    return NoneChosenError(
         f"No halo has {selection.min_particles:,} particles (--min-particles){mass} inside R200m. "
         + advice
         + offer_smaller(smaller)

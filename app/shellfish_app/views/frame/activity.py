@@ -71,7 +71,7 @@ def skipped_note(engine: Engine, loading: Loading) -> Readout:
     )
 
     def draw() -> None:
-        text = " ".join(it for it in loading.notes if it.startswith("Skipped "))
+        text = loading.why_skipped
         shown = text and len(engine.halos.frame) <= _SHORT_LIST
         note.html = f"<p data-skipped>{printed_words(text, verbatim=True)}</p>" if shown else ""
 

@@ -237,6 +237,7 @@ def _plot_of_cells(cells: ColumnDataSource) -> figure:
     plot.text(
         source=cells,
         text_color="ink",
+        text_font=theme.PLOT_FONT,
         text_font_size="11px",
         text_align="center",
         text_baseline="middle",
