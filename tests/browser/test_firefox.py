@@ -1,4 +1,4 @@
-"""The main journey in Firefox. Playwright drives only its own build of it, so this uses Selenium."""
+"""The main journey in Firefox, through Selenium, since Playwright drives only its own build."""
 
 import time
 from contextlib import ExitStack
@@ -91,7 +91,7 @@ class Window:
 
 @pytest.fixture
 def open_window(start_server):
-    """Give a function that opens the demo in a new Firefox. Any error on the page fails the test."""
+    """Give a function that opens the demo in a new Firefox. An error on the page fails the test."""
     windows = []
     with ExitStack() as stack:
 

@@ -128,7 +128,8 @@ export function render({model, el}) {
   const build = item => Object.assign(builders[item.kind](item), {title: item.tip ?? ""})
   const fill = () => Object.entries(setters).forEach(([name, set]) => set(model.values[name]))
   const draw = () => {
-    const controls = () => [...el.querySelectorAll("button, input, select")]
+    /** @returns {HTMLElement[]} */
+    const controls = () => Array.from(el.querySelectorAll("button, input, select"))
     const before = controls(), focused = before.findIndex(it => it.matches(":focus"))
     setters = {}
     el.replaceChildren(make("div", {className: "strip"}, ...model.items.map(build)))

@@ -52,7 +52,9 @@ h1 { font-size: 19px; font-weight: 500; line-height: 32px; margin: 0; white-spac
 """
 _LAYOUT_STYLE = f"""
 :host {{ grid-template: "status flags" "numbers aside" / 1fr clamp(240px, 26%, 440px); }}
-{NARROW} {{ :host {{ grid-template: "status flags" "status aside" "numbers numbers" / 1fr 240px; }} }}
+{NARROW} {{
+  :host {{ grid-template: "status flags" "status aside" "numbers numbers" / 1fr 240px; }}
+}}
 """
 # Screens that hide the row of numbers. Review's tiles have their own and need the height,
 # Population is about all the halos, and on History they would be mistaken for those of the
