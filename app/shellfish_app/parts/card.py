@@ -139,7 +139,7 @@ class Card(pn.viewable.Viewer):
 
     @param.depends("folded", watch=True)
     def _fold(self) -> None:
-        for part in self._column[2:]:
+        for part in self._column.objects[2:]:
             part.visible = not self.folded
         self._resize(enlarged=False)
 

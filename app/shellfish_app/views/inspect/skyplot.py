@@ -56,8 +56,9 @@ def _add_graticule(plot: Any) -> None:
         return [with_minus(f"{angle}°") for angle in angles]
 
     # At the overlay level, text may run into the borders, which have room for it at any size.
-    font = {"text_color": _LABEL_COLOR, "text_font_size": "11px", "level": "overlay"}
-    font |= {"text_baseline": "middle", "text_align": "right", "text_font": theme.PLOT_FONT}
+    font: dict[str, Any] = {"text_color": _LABEL_COLOR, "text_font_size": "11px"}
+    font |= {"level": "overlay", "text_font": theme.PLOT_FONT}
+    font |= {"text_baseline": "middle", "text_align": "right"}
     x, y = _project(-180, latitudes)
     plot.text(x - 0.15 * np.abs(y), 1.1 * y, degrees(latitudes), x_offset=-3, **font)
     font["text_align"] = "center"

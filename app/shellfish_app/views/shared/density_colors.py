@@ -58,6 +58,6 @@ def range_of_view(view: DensitySlice) -> ColorRange:
     values = values[np.isfinite(values)]
     if view.window.width >= _FOLLOW_BELOW or not values.size:
         return theme.DENSITY_RANGE
-    low = max(np.percentile(values, 1), theme.DENSITY_RANGE[0])
-    high = max(values.max(), _LEAST_CONTRAST * low)
+    low = max(float(np.percentile(values, 1)), theme.DENSITY_RANGE[0])
+    high = max(float(values.max()), _LEAST_CONTRAST * low)
     return float(f"{low:.2g}"), float(f"{high:.2g}")
