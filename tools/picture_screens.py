@@ -18,6 +18,7 @@ HALO = "snapshot=z0.0&halo=6"
 SCREENS = {
     "inspect": ("", "[data-frames]"),
     "refit": (f"{HALO}&theme=dark", "[data-frames]"),
+    "scene": ("", "[data-layers~=matter]"),
     "profiles": (f"{HALO}&tab=profiles", ".bk-Figure"),
     "history": ("halo=1021&tab=history", ".card-evolution .bk-Figure"),
     "review": ("halo=1057&tab=review", '[data-status="ready"]'),
@@ -60,6 +61,12 @@ def film_refit(page: Page) -> None:
     save_animation("refit", frames, [1200 if eta == ETAS[0] else 350 for eta in ETAS])
 
 
+def picture_scene(page: Page) -> None:
+    page.locator(".card-scene").get_by_role("button", name="Enlarge").click()
+    settle(page, 3000)
+    save_picture("scene", opened(page.locator("[data-frames]").screenshot()))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help=f"any of {', '.join(SCREENS)}; all by default")
@@ -76,9 +83,13 @@ def main() -> None:
             page.set_default_timeout(300_000)
             page.goto(f"{url}?{link}")
             page.locator(complete).first.wait_for()
+            if (skip := page.get_by_role("button", name="Skip tour")).is_visible():
+                skip.click()
             settle(page, SETTLE_MS)
             if name == "refit":
                 film_refit(page)
+            elif name == "scene":
+                picture_scene(page)
             else:
                 save_picture(name, opened(page.screenshot()))
             page.close()

@@ -1,16 +1,18 @@
+import re
+
 import numpy as np
 import pandas as pd
+import pytest
 from playwright.sync_api import expect
 
+from shellfish_core import load
 from shellfish_core.analysis.halo import sky
 
-# How many of the 3D canvas's pixels are painted.
-PAINTED = """canvas => {
-  const pen = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d")
-  pen.drawImage(canvas, 0, 0)
-  const {data} = pen.getImageData(0, 0, canvas.width, canvas.height)
-  return data.filter((value, i) => i % 4 == 3 && value).length
-}"""
+# The mean brightness of the middle of the 3D canvas, and of a corner.
+BRIGHTNESS = """canvas => [[0.5, 0.5], [0.9, 0.1]].map(([x, y]) => {
+  const {data} = canvas.getContext("2d").getImageData(x * canvas.width - 4, y * canvas.height - 4, 8, 8)
+  return data.reduce((sum, value, i) => i % 4 == 3 ? sum : sum + value, 0) / (3 * 64)
+})"""
 RAY_IS_NEAR = """angle =>
   Math.abs(Bokeh.documents[0].get_model_by_name("filter.ray").get_column("angle")[0] - angle) < 2"""
 
@@ -40,7 +42,6 @@ def test_the_filter_and_the_scene_are_linked_and_survive_a_refit(tab):
     card, scene = page.locator(".card-filter"), page.locator(".card-scene")
     stage = page.locator("[data-frames]")
     stage.wait_for()
-    assert stage.locator("canvas").evaluate(PAINTED) > 3000
 
     rays = tab.source("filter.rays")
     angle, radius = rays["angle"], rays["kept"].astype(float)
@@ -60,10 +61,10 @@ def test_the_filter_and_the_scene_are_linked_and_survive_a_refit(tab):
     np.testing.assert_allclose(tab.source("filter.anchors")["radius"], anchors, 1e-6)
 
     scene.get_by_role("button", name="Layers").click()
-    for label in ("Candidates", "Particles", "Density isosurface", "Principal axes"):
+    for label in ("Candidates", "Density isosurface", "Principal axes"):
         scene.get_by_label(label, exact=True).check()
     scene.get_by_role("button", name="Layers").click()
-    for layer in ("candidates", "particles", "isosurface", "principal"):
+    for layer in ("candidates", "matter", "isosurface", "principal"):
         page.locator(f"[data-layers~={layer}]").wait_for()
     with tab.refit():
         stage.click()
@@ -91,6 +92,16 @@ def test_the_filter_and_the_scene_are_linked_and_survive_a_refit(tab):
     assert download(tab, scene, "Image (PNG)").stat().st_size > 100_000
     assert download(tab, scene, "Mesh (PLY)").read_bytes().startswith(b"ply")
     assert "radius_comoving_mpc_h" in pd.read_csv(download(tab, scene, "Vertices (CSV)"))
+
+
+def test_the_core_shows_through_the_shell_beside_a_true_scale(tab):
+    stage = tab.page.locator("[data-layers~=matter][data-layers~=shell]")
+    stage.wait_for()
+    core, corner = stage.locator("canvas").evaluate(BRIGHTNESS)
+    assert core > 170 > 100 > corner
+    length, in_r200m = re.search(r"([\d.]+) Mpc/h = ([\d.]+)", stage.inner_text()).groups()
+    r200m = load(progress=False).halos.query("id == 0 and snapshot == 'z0.0'").r200m.item()
+    assert float(length) / float(in_r200m) == pytest.approx(r200m, rel=0.05)
 
 
 def test_a_browser_without_webgl_is_told_so(chromium, demo_url):

@@ -1,5 +1,8 @@
 """What a new user must be able to read and do at 1366 × 768."""
 
+from io import BytesIO
+
+from PIL import Image
 from playwright.sync_api import expect
 
 from mock_box import write_box
@@ -29,6 +32,14 @@ def test_the_header_is_whole_for_a_halo_and_an_epoch_with_own_settings(
         expect(page.get_by_role("button", name="Suspicion 0.")).to_be_enabled()
         for part in (".line:has(h1)", ".line:has(h1) > .quiet", "[data-status]"):
             assert page.locator(part).evaluate(IS_WHOLE), (name, part)
+
+
+def test_a_screen_that_scrolls_shows_a_scrollbar(open_tab, demo_url):
+    page = open_tab(demo_url, 1024, 700).page
+    card = page.locator(".card-sightline").bounding_box()
+    beside = {"x": card["x"] + card["width"] + 2, "y": card["y"] + 40, "width": 8, "height": 20}
+    darkest, _ = Image.open(BytesIO(page.screenshot(clip=beside))).convert("L").getextrema()
+    assert darkest < 210
 
 
 def test_the_keys_work_after_a_typed_value_and_the_rate_stays_whole(

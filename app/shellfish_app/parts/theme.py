@@ -100,6 +100,8 @@ PAGE_THEME = {
     for mode, primary in {"light": "#27396a", "dark": "#9db4ea"}.items()
 }
 PAGE_STYLE = {
+    # Panel's theme would paint scrollbars in the colour of the background.
+    "scrollbarColor": "#8889 transparent",
     "& .header": {"backgroundColor": "#161d3d", "backgroundImage": "none", "color": "#ffffff"},
     "& .MuiToolbar-root": {"minHeight": "48px"},
 }
