@@ -1,5 +1,6 @@
 """The warnings that still hold for a workspace's halos, to repeat whenever it is opened."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable
 from math import isnan
 
@@ -16,8 +17,10 @@ def stored_warnings(workspace: Workspace, keys: Collection[HaloKey]) -> list[str
 
 def import_warnings(workspace: Workspace, keys: Collection[HaloKey]) -> list[str]:
     """Give what was found amiss in these halos' snapshots and catalogs, when they were read."""
-    names = sorted({key.snapshot for key in keys})
-    return _named(workspace, ((it, workspace.imports.warnings(it)) for it in names))
+    ids = defaultdict(set)
+    for key in keys:
+        ids[key.snapshot].add(key.id)
+    return _named(workspace, ((it, workspace.imports.warnings(it, ids[it])) for it in sorted(ids)))
 
 
 def gamma_warnings(workspace: Workspace, keys: Collection[HaloKey]) -> list[str]:

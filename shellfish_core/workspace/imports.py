@@ -64,6 +64,14 @@ class ImportRecord(NamedTuple):
     warnings: list[str]
     skipped: str = ""
 
+    @classmethod
+    def from_json(cls, text: str) -> Self:
+        record = cls(**json.loads(text))
+        # Up to version 2 of the workspace, `skipped` was the last of the notes.
+        if record.notes and record.notes[-1].startswith("Skipped "):
+            return record._replace(notes=record.notes[:-1], skipped=record.notes[-1])
+        return record
+
 
 class Origin(NamedTuple):
     """What a snapshot was last imported from. All fields but `files` and `content` are JSON.
@@ -188,12 +196,13 @@ class ImportLog:
             for selection, record in connection.execute(query, (name,)):
                 # A damaged record is passed over, and its halos are simply selected again.
                 with suppress(ValueError, TypeError):
-                    found[selection] = ImportRecord(**json.loads(record))
+                    found[selection] = ImportRecord.from_json(record)
         return found
 
-    def warnings(self, name: str) -> list[str]:
-        """What any import of a snapshot has warned of, each text once."""
-        return list(dict.fromkeys(it for one in self.records(name).values() for it in one.warnings))
+    def warnings(self, name: str, ids: set[int]) -> list[str]:
+        """What the imports that may have given any of these halos warned of, each text once."""
+        records = (it for it in self.records(name).values() if not it.ids or ids & set(it.ids))
+        return list(dict.fromkeys(text for record in records for text in record.warnings))
 
     def record_import(self, name: str, selection: str, record: ImportRecord) -> None:
         with self.database.writing() as connection:

@@ -1,4 +1,5 @@
 import shlex
+from contextlib import closing
 from urllib.parse import parse_qsl
 
 import pandas as pd
@@ -9,8 +10,10 @@ from shellfish_app.cli import app
 from shellfish_app.engine import Engine
 from shellfish_app.state import State, links
 from shellfish_app.views.review.gallery import GALLERY_CHOICES
+from shellfish_core import Params
 from shellfish_core.analysis.population.admission import Admission
 from shellfish_core.workspace.demo import demo_workspace
+from shellfish_core.workspace.keys import HaloKey
 
 
 @pytest.fixture(scope="module")
@@ -37,6 +40,16 @@ def test_a_link_names_a_ray_only_if_one_was_chosen(engine):
     assert "ray=" not in links.write_query(state)
     state.select(ray=state.ray)
     assert follow(engine, links.write_query(state))[0].ray_chosen
+
+
+@pytest.mark.parametrize("repaired", [6, 3], ids=["the opening halo", "the linked halo"])
+def test_a_links_parameters_win_over_a_halos_own_settings(tmp_path, repaired):
+    workspace = demo_workspace(tmp_path)
+    workspace.settings.save(HaloKey("z0.0", repaired), Params(eta=12))
+    with closing(Engine(workspace)) as engine:
+        state, _ = follow(engine, "snapshot=z0.0&halo=3&eta=2")
+        state.request()
+        assert (state.key.id, state.param_values["eta"]) == (3, 2)
 
 
 def test_a_link_is_written_as_it_was_read(engine):

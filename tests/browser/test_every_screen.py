@@ -8,6 +8,12 @@ PATIENCE_MS = 120_000
 # Few rays, since Tune makes hundreds of fits.
 QUICK = "n_planes=12&n_los=32&estimator=grid"
 OPENERS = ".menu > button:visible, [popovertarget]:visible"
+IS_INSIDE_A_SCROLLER = """it => {
+  while (it = it.parentElement ?? it.getRootNode().host) {
+    const scrolls = /auto|scroll/.test(getComputedStyle(it).overflowY)
+    if (scrolls && it.scrollHeight > it.clientHeight) return true
+  }
+}"""
 
 
 def each_look(tab):
@@ -96,6 +102,7 @@ def test_the_header_and_the_sidebar_with_all_that_they_can_hold(open_tab, demo_u
     tab.press("Pin")
     with tab.refit():
         tab.enter("eta", "12.5")
+    assert not page.locator(".list").evaluate(IS_INSIDE_A_SCROLLER)
     page.get_by_text("More parameters").click()
     tab.press("Filter")
     openers = [page.get_by_role("button", name=it, exact=True) for it in ("Help", "Command")]
@@ -103,3 +110,14 @@ def test_the_header_and_the_sidebar_with_all_that_they_can_hold(open_tab, demo_u
     for _ in each_look(tab):
         tab.check()
         check_menus(tab, openers)
+    with tab.refit():
+        tab.press("Discard")
+    assert page.evaluate("document.activeElement !== document.body")
+
+
+def test_a_long_notice_is_whole(open_tab, demo_url):
+    tab = open_tab(f"{demo_url}?tab=profiles&eta=nan&window=120&sort=up&plane=qq&verdict=x")
+    for width, height in SIZES:
+        tab.page.set_viewport_size({"width": width, "height": height})
+        expect(tab.page.get_by_role("alert").filter(has_text="verdict")).to_be_visible()
+        tab.check()

@@ -10,7 +10,8 @@ from shellfish_core.analysis.halo import sky
 
 # The mean brightness of the middle of the 3D canvas, and of a corner.
 BRIGHTNESS = """canvas => [[0.5, 0.5], [0.9, 0.1]].map(([x, y]) => {
-  const {data} = canvas.getContext("2d").getImageData(x * canvas.width - 4, y * canvas.height - 4, 8, 8)
+  const {width, height} = canvas
+  const {data} = canvas.getContext("2d").getImageData(x * width - 4, y * height - 4, 8, 8)
   return data.reduce((sum, value, i) => i % 4 == 3 ? sum : sum + value, 0) / (3 * 64)
 })"""
 RAY_IS_NEAR = """angle =>

@@ -39,6 +39,10 @@ def test_the_demo_can_be_clicked_selected_and_refitted(open_tab, demo_url):
     tab.wait_until_idle()
     halos, curve = tab.source("relation.halos"), tab.source("relation.paper")
     assert len(halos["x"]) == 31  # The GADGET-4 halos have a gamma from their histories.
+    # The demo opens on a halo that has no flag, and that counts.
+    assert halos["fill"][halos["x"] == tab.source("relation.present")["x"]] > 0
+    expect(page.get_by_role("button", name="No flags")).to_be_visible()
+    expect(page.locator(".card-refit")).to_contain_text("The paper calls the slope α")
     nu = saved(tab, "relation", "Models (CSV)")["nu"][0]
     alpha = -0.1742 * 0.3**2 + 0.3386 * 0.3 - 0.1929 - 0.04668 * nu
     printed = (0.2181 * 0.3 + 0.4996) * np.exp(alpha * curve["x"]) + 0.8533
@@ -105,7 +109,11 @@ def test_one_halo_without_gamma(start_server, open_tab, tmp_path):
     assert not len(tab.source("relation.paper")["x"])
     assert saved(tab, "pairs", "Halos (CSV)")["id"].tolist() == [2**53 + 1]
 
-    page.get_by_role("button", name="Failed").click()
+    expect(page.get_by_role("button", name="Failed")).to_be_hidden()
+    expect(page.locator(".numbers")).to_be_hidden()
+    page.get_by_role("tab", name="Inspect").click()
+    tab.press("Failed")
+    page.get_by_role("tab", name="Population").click()
     expect(page.get_by_text("Left out: judged failed (1)")).to_be_visible()
     tab.press("Include halos")
     page.get_by_label("Small halos").check()

@@ -30,6 +30,9 @@ def test_subscripts_are_drawn_and_the_flag_is_at_hand(tab):
     expect(page.get_by_title("--r-kernel:").locator("sub")).to_have_text("kernel")
     expect(tab.slider("r_kernel")).to_be_visible()
 
+    card.get_by_role("button", name="Overlays").click()
+    card.get_by_label("R200m", exact=True).check()
+    page.keyboard.press("Escape")
     page.evaluate(RECORD_TEXT)
     card.get_by_role("button", name="Export").click()
     with page.expect_download():

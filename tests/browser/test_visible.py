@@ -112,10 +112,15 @@ def test_the_faults_of_bokeh_plots_are_named(problems_of):
     crowded, cut = plot("crowded"), plot("cut")
     crowded.xaxis.ticker = FixedTicker(ticks=[0.5, 0.52])
     cut.add_layout(Label(x=0.9, y=0.5, text="Splashback"))
+    slanted, tangled = plot("slanted"), plot("tangled")
+    for made, step in ((slanted, 0.07), (tangled, 0.02)):
+        made.xaxis.update(ticker=[0.51, 0.51 + step], major_label_orientation=0.8)
     plots = [plot("sound"), plot("empty", points=(5, 6)), plot("thin", width=70), crowded, cut]
+    plots += [slanted, tangled]
     found = sorted(problems_of(file_html(plots, INLINE)))
     assert [problem.split(":")[0] for problem in found] == [
-        f"card-{name}" for name in ("crowded", "cut", "empty", "thin")
+        f"card-{name}" for name in ("crowded", "cut", "empty", "tangled", "thin")
     ]
-    for problem, fault in zip(found, ("over each", "clipped", "no data", "is only"), strict=True):
+    faults = ("over each", "clipped", "no data", "over each", "is only")
+    for problem, fault in zip(found, faults, strict=True):
         assert fault in problem

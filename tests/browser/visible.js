@@ -27,11 +27,11 @@
         note(this, ...values)
       }
     }
-    const placed = (pen, x, y, width, height) => {
-      const matrix = pen.getTransform()
-      const corners = [[x, y], [x + width, y + height]].map(it => matrix.transformPoint(new DOMPoint(...it)))
-      return new DOMRect(corners[0].x, corners[0].y, corners[1].x - corners[0].x, corners[1].y - corners[0].y)
+    const bounds = (matrix, ...sides) => {
+      const {p1, p2, p3, p4} = DOMQuad.fromRect(new DOMRect(...sides))
+      return new DOMQuad(...[p1, p2, p3, p4].map(it => matrix.transformPoint(it))).getBounds()
     }
+    const placed = (pen, ...sides) => bounds(pen.getTransform(), ...sides)
     const stack = pen => clips.get(pen) ?? clips.set(pen, [null]).get(pen)
     after("save", pen => stack(pen).push(stack(pen).at(-1)))
     after("restore", pen => stack(pen).length > 1 && stack(pen).pop())
@@ -46,9 +46,12 @@
       if (!String(text).trim()) return
       const {actualBoundingBoxLeft: left, actualBoundingBoxRight: right, actualBoundingBoxAscent: up,
         actualBoundingBoxDescent: down} = pen.measureText(text)
-      const box = placed(pen, x - left, y - up, left + right, up + down)
+      const sides = [x - left, y - up, left + right, up + down], matrix = pen.getTransform()
+      // Slanted labels are compared along their own lines, since their upright boxes overlap.
+      const slant = Math.round(Math.atan2(matrix.b, matrix.a) * 180 / Math.PI)
+      const box = bounds(matrix, ...sides), levelled = bounds(new DOMMatrix().rotate(-slant).multiply(matrix), ...sides)
       if (!drawn.get(pen.canvas)) drawn.set(pen.canvas, [])
-      drawn.get(pen.canvas).push({text: String(text), box, font: pen.font, clip: stack(pen).at(-1)})
+      drawn.get(pen.canvas).push({text: String(text), box, slant, levelled, font: pen.font, clip: stack(pen).at(-1)})
     })
     return drawn
   }
@@ -195,12 +198,12 @@
   function labelsOn(canvas) {
     const frame = canvas.getBoundingClientRect(), scale = frame.width / canvas.width
     const onPage = box => new DOMRect(frame.x + box.x * scale, frame.y + box.y * scale, box.width * scale, box.height * scale)
-    return (drawnTexts.get(canvas) ?? []).flatMap(({text, box, font, clip}) => {
+    return (drawnTexts.get(canvas) ?? []).flatMap(({text, box, clip, ...look}) => {
       const label = onPage(box), bounds = clip ? [frame, onPage(clip)] : [frame]
       // A label inside a plot leaves it altogether when the user zooms in elsewhere.
       if (clip && !meet(label, bounds[1], 0)) return []
       if (bounds.some(it => AXES.some(axis => exceeds(label, it, axis)))) report(canvas, `the label ${quote(text)} is clipped`)
-      return [{text, font, box: label, element: canvas}]
+      return [{text, ...look, box: label, element: canvas}]
     })
   }
 
@@ -248,7 +251,9 @@
       if (a.node && a.node === b.node) continue
       // Two numbers along an axis read as one unless there is a gap between them.
       const gap = a.font && a.font === b.font && [a, b].every(({text}) => /^[\d.−°-]+$/.test(text)) ? 2 * SLACK : 0
-      if (meet({...a.box, left: a.box.left - gap, right: a.box.right + gap}, b.box) && layerOf(a.element) === layerOf(b.element)) {
+      const parallel = a.slant % 90 && a.slant === b.slant && a.element === b.element
+      const [first, second] = [a, b].map(it => sides(parallel ? it.levelled : it.box))
+      if (meet({...first, left: first.left - gap, right: first.right + gap}, second) && layerOf(a.element) === layerOf(b.element)) {
         report(a.element, `${quote(a.text)} and ${quote(b.text)} are printed over each other`)
       }
     }

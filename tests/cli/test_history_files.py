@@ -35,7 +35,8 @@ def run(tmp_path, monkeypatch):
 def test_the_table_has_the_catalogs_columns_and_rows(given):
     assert not status(f"--history {given} --history-out epochs.csv")
     shells, epochs = read_shells("shells.csv"), read_shells("epochs.csv")
-    assert list(epochs) == [*shells, "snapshot"]
+    assert list(epochs.drop(columns="snapshot")) == list(shells)
+    assert list(epochs).index("snapshot") == list(shells).index("gamma_flags") + 1
     assert epochs.source[:3].str[:6].tolist() == ["snap_0", "snap_1", "snap_2"]
     assert epochs[epochs.redshift == 0][list(shells)].reset_index(drop=True).equals(shells)
 

@@ -67,21 +67,21 @@ def test_one_epoch_is_cut_out_again_when_a_fit_needs_it(run, opened):
 
 
 def test_one_history_reads_no_other_halos_results(run, opened, monkeypatch):
-    simulation, read, decoded = opened(run / "snap_1.hdf5"), [], results._decoded
+    simulation, read, is_whole = opened(run / "snap_1.hdf5"), [], results.is_whole
     simulation.history()
-    monkeypatch.setattr(results, "_decoded", lambda row: read.append(row["id"]) or decoded(row))
+    monkeypatch.setattr(results, "is_whole", lambda cells: read.append(cells) or is_whole(cells))
     simulation.history(7)
-    assert read == ["7", "7"]
+    assert len(read) == 2
 
 
 def test_a_folders_history_outlives_a_clean_but_not_its_halo(run, opened, tmp_path):
     source, folder, key = opened(None), CutoutFolder(tmp_path / "folder"), HaloKey("now", 7)
     first, second, _ = map(source.cutout, source.keys)
-    folder.save(key, first, first.cosmology)
+    folder.save(key, first)
     options = {"workspace": tmp_path / "own", "params": QUICK, "progress": False}
     clean(load(folder.root, history=run / "snap_1.hdf5", **options).workspace)
     assert load(folder.root, **options).history().status.tolist() == ["ok", "ok"]
-    folder.save(key, second, second.cosmology)
+    folder.save(key, second)
     assert load(folder.root, **options).halos.gamma.isna().all()
 
 

@@ -12,6 +12,7 @@ from shellfish_core.errors import Cancelled
 from shellfish_core.pipeline.importing.describe import describe
 from shellfish_core.pipeline.importing.source import Source
 from shellfish_core.pipeline.report import Report
+from shellfish_core.workspace.imports import ImportRecord
 
 MOVED, INTERVAL = "to another snapshot", "unlike the paper's"
 
@@ -39,6 +40,21 @@ def test_a_catalog_of_another_epoch_is_doubted_until_it_is_put_right(tmp_path, w
     right.to_csv(catalog, index=False)
     warned(snapshot, catalog=catalog)
     assert warned() == ""
+
+
+def test_a_warning_about_one_halo_is_not_said_of_the_others(tmp_path, warned):
+    snapshot, catalog = write_box(tmp_path)
+    table = pd.read_csv(catalog)
+    table.assign(r200m=table.r200m.where(table.id != 2, 3.0)).to_csv(catalog, index=False)
+    assert warned(snapshot, catalog=catalog, ids=[0, 1]).count("Warning") == 0
+    assert "Warning" in warned(snapshot, catalog=catalog, ids=[2])
+    assert "Warning" in warned(ids=[2])
+    assert "Warning" not in warned(ids=[1])
+
+
+def test_version_2_kept_the_reason_for_skipping_among_its_notes():
+    stored = '{"ids": [1], "notes": ["In Mpc/h.", "Skipped 2 of 3 halos."], "warnings": []}'
+    assert ImportRecord.from_json(stored) == ([1], ["In Mpc/h."], [], "Skipped 2 of 3 halos.")
 
 
 def test_an_unusual_interval_is_told_once_a_run_until_gamma_is_measured_anew(tmp_path, warned):

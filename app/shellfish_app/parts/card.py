@@ -50,6 +50,8 @@ _TIPS = dict.fromkeys(("pdf", "svg"), "Save this view as a vector figure, for a 
     "py": "Save the Python that draws that figure, to run or to adapt."
 }
 _ENLARGED = {"position": "absolute", "inset": "0", "z-index": "10"}
+# Bokeh keeps a style that is merely left out, so each must be set back.
+_IN_GRID = {"position": "relative", "inset": "auto", "z-index": "auto"}
 # Export and Enlarge stay in the corner when the controls wrap.
 _HEADER_STYLE = """
 .strip { position: relative; min-height: 24px; }
@@ -150,7 +152,7 @@ class Card(pn.viewable.Viewer):
         else:
             button = ui.button("enlarge", "Enlarge", "Fill the screen with this.", icon="enlarge")
         self.header.set_items(*self._items[:1] if self.folded else (*self._items, button))
-        self._column.styles = _STYLE | (_ENLARGED if enlarged else {"grid-area": self.name})
+        self._column.styles = _STYLE | {"grid-area": self.name} | (_ENLARGED if enlarged else _IN_GRID)
 
     def _stem(self) -> str:
         return file_stem(self._subject(), str(self.name))

@@ -32,7 +32,8 @@ function save(filename, blob) {
 
 // Puts a popover against a rectangle, on the sides that have room.
 function place(sheet, {left, right, top, bottom}, leftward = left > innerWidth / 3) {
-  const upward = top > innerHeight * 0.7
+  const upward = top > innerHeight * 0.55
+  sheet.style.maxHeight = `${(upward ? top : innerHeight - bottom) - 8}px`
   sheet.style.inset = [
     upward ? "auto" : `${bottom + 4}px`, leftward ? `${innerWidth - right}px` : "auto",
     upward ? `${innerHeight - top + 4}px` : "auto", leftward ? "auto" : `${left}px`,

@@ -13,6 +13,9 @@ function make(tag, properties = {}, ...children) {
   return element
 }
 
+// Whether a key is pressed in a box that takes text, where it is no shortcut.
+const isTyping = event => event.composedPath()[0].matches?.("input:not([type=checkbox], [type=range]), select, textarea")
+
 // Walks through shadow roots too, which `querySelectorAll` does not.
 function* descendants(element) {
   for (const child of [...(element.shadowRoot?.children ?? []), ...element.children]) {

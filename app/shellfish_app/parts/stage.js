@@ -179,7 +179,7 @@ class Stage {
   }
 
   refine() {
-    const coarse = this.moving || devicePixelRatio < FINE_RATIO && !this.model.faded
+    const coarse = this.moving || (devicePixelRatio < FINE_RATIO && !this.model.faded)
     this.moving = false
     if (coarse) this.draw(Math.max(devicePixelRatio, FINE_RATIO))
   }

@@ -26,7 +26,9 @@ li { margin: 4px 0; overflow-wrap: anywhere; }
 """
 _BAR_STYLE = """
 :host { color: white; font-size: 13px; white-space: nowrap; }
-progress { width: 90px; margin-left: 8px; color: white; }
+label { display: grid; width: clamp(96px, 100vw - 1100px, 220px); white-space: normal;
+  font-size: 12px; line-height: 12px; }
+progress { width: 100%; height: 12px; color: white; }
 button { padding: 3px 10px; border: 1px solid #fff5; border-radius: 12px; background: none;
   color: inherit; font: inherit; cursor: pointer; }
 button.warned { border: 0; background: var(--mui-palette-warning-light); color: black; }

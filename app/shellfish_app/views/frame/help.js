@@ -1,7 +1,5 @@
 // The Help button and its sheet.
 
-const TAKES_TEXT = "input:not([type=checkbox], [type=range]), textarea, select"
-
 /** @param {Component} component */
 export function render({model, el}) {
   const {introduction, terms, keys} = model.content
@@ -17,7 +15,7 @@ export function render({model, el}) {
   el.append(make("button", {className: "opener", title: "A tour, the main terms and the keys.", popoverTargetElement: sheet}, "Help"), sheet)
 
   function onKey(event) {
-    if (event.key === "?" && !event.composedPath()[0].matches?.(TAKES_TEXT)) sheet.togglePopover()
+    if (event.key === "?" && !isTyping(event)) sheet.togglePopover()
   }
   window.addEventListener("keydown", onKey)
   model.on("remove", () => window.removeEventListener("keydown", onKey))

@@ -25,7 +25,7 @@ SCREENS: dict[str, Callable[[State], Any]] = {
 
 _MENU_STYLE = """
 :host { color: white; font-size: 15px; }
-[role=tab] { height: 40px; padding: 0 16px; }
+[role=tab] { height: 40px; padding: 0 clamp(6px, 3vw - 25px, 16px); }
 [role=tab]:hover { background: #fff2; }
 """
 # A screen's cards choose their layout by its width, which depends on the sidebar too.
@@ -42,7 +42,7 @@ class Screens(pn.viewable.Viewer):
         self.menu = ui.Controls(
             ui.choice("tab", "Screen", "", names, tabs=True),
             stylesheets=[_MENU_STYLE],
-            margin=(0, 24),
+            margin=(0, 0, 0, 24),
         )
         self._slots = {
             name: pn.Column(sizing_mode="stretch_both", styles=_SLOT_STYLE, css_classes=["screen"])

@@ -265,7 +265,7 @@ def _key(name: str) -> ui.Item:
 def _describe_plane(section: Section) -> str:
     count = section.fit.params.n_planes
     if section.fit.origin.any():
-        return "The shell's own rays start at the density's peak."
+        return "These rays start at the centre; the shell's, at the peak."
     if abs(miss := section.loop_miss) > _STRAY_LOOP:
         side = "inside" if miss < 0 else "outside"
         return f"This loop strays {side} the shell, which fits {count} planes."

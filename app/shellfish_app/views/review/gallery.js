@@ -12,7 +12,6 @@ const RESORT = 1500
 // Warn of a write unanswered for this many ms: a tunnel may have died, or the disk stalled.
 const SILENCE = 10000
 const JUDGING = {g: "good", f: "failed", u: "unsure"}
-const TYPING = "input:not([type=checkbox], [type=range]), select, textarea, [contenteditable]"
 // Enter returns the focus from these boxes to the gallery. "Go to ID" uses Enter itself.
 const VALUE_BOX = "input[type=number], input[type=text]:not([aria-label='Go to ID'])"
 const RATE_TIP = "Failed out of good and failed, with the 95% Wilson interval. A repaired shell counts as failed. "
@@ -283,7 +282,7 @@ export function render({model, el}) {
     const {actions: acts, moves} = offer === null ? browsing : repairing
     // Moving the focus to the gallery makes the box send its value.
     if (visible && key === "enter" && target.matches?.(VALUE_BOX)) grab()
-    if (!visible || !facts || !ordered || event.ctrlKey || event.metaKey || event.altKey || target.matches?.(TYPING)) return
+    if (!visible || !facts || !ordered || event.ctrlKey || event.metaKey || event.altKey || isTyping(event)) return
     const presses = ["enter", " "].includes(key) && target.matches?.("button:not([role=tab][aria-selected=true]), summary, a, input")
     if (presses || !(key in acts || key in moves) || (key in moves && target.matches?.("[type=range]"))) return
     event.preventDefault()
