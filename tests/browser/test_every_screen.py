@@ -1,5 +1,7 @@
 """Every screen, menu, close-up and enlarged card can be seen and read, at each size and theme."""
 
+import re
+
 import pytest
 from playwright.sync_api import expect
 
@@ -22,7 +24,7 @@ def each_look(tab):
     for sizes in (SIZES, SIZES[::-1]):
         if sizes is not SIZES:
             page.get_by_role("button", name="Toggle theme").click()
-            expect(page.locator("html.dark")).to_be_attached()
+            expect(page).to_have_url(re.compile("theme=dark"))
         for width, height in sizes:
             page.set_viewport_size({"width": width, "height": height})
             yield

@@ -10,9 +10,9 @@ from shellfish_app.views.inspect.sightline import SightlineView
 from shellfish_app.views.inspect.slice import SliceView
 
 _GRID = Layout(
-    '"slice sightline scene" minmax(250px, 1.1fr) "slice filter filter" minmax(220px, 1fr)'
+    '"slice sightline scene" minmax(290px, 1.1fr) "slice filter filter" minmax(220px, 1fr)'
     " / 4.6fr 2.9fr 2.5fr",
-    '"slice sightline" minmax(260px, 1fr) "slice scene" minmax(200px, 1fr) "filter filter" 280px'
+    '"slice sightline" minmax(290px, 1fr) "slice scene" minmax(200px, 1fr) "filter filter" 280px'
     " / 1.25fr 1fr",
 )
 _LATER = {"sightline": SightlineView, "scene": SceneView, "filter": FilterView}
