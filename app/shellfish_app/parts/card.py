@@ -152,7 +152,9 @@ class Card(pn.viewable.Viewer):
         else:
             button = ui.button("enlarge", "Enlarge", "Fill the screen with this.", icon="enlarge")
         self.header.set_items(*self._items[:1] if self.folded else (*self._items, button))
-        self._column.styles = _STYLE | {"grid-area": self.name} | (_ENLARGED if enlarged else _IN_GRID)
+        self._column.styles = (
+            _STYLE | {"grid-area": self.name} | (_ENLARGED if enlarged else _IN_GRID)
+        )
 
     def _stem(self) -> str:
         return file_stem(self._subject(), str(self.name))
