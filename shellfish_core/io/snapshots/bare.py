@@ -12,7 +12,7 @@ from shellfish_core.errors import InputError
 from shellfish_core.io.hdf5 import reading
 from shellfish_core.io.snapshot_options import SnapshotOptions
 from shellfish_core.io.snapshots.base import Part, Snapshot
-from shellfish_core.io.snapshots.hdf5_rows import check_stored, read_rows
+from shellfish_core.io.snapshots.hdf5_rows import check_stored, read_rows, rows_stored_together
 from shellfish_core.io.snapshots.interpret import interpret
 from shellfish_core.io.snapshots.raw_header import DARK_MATTER, RawHeader
 
@@ -88,6 +88,7 @@ class HDF5Arrays(Snapshot):
                         f"{name} in {path} must have shape {shape}, not {file[name].shape}."
                     )
                 check_stored(file[name], path)
+                self.shortest_skip = max(self.shortest_skip, rows_stored_together(file[name]))
         self.counts = [{DARK_MATTER: count}]
         raw = RawHeader(format="HDF5 arrays", bare=True, speed_exponent=0.0)
         self.header, self.conversion = interpret(self, raw, options)

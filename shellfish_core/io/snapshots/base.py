@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from shellfish_core.cosmology import Cosmology
 from shellfish_core.errors import InputError
+from shellfish_core.io.snapshots.extents import Extents, joined
 from shellfish_core.numerics.arrays import Floats, Ints
 
 CHUNK_PARTICLES = 2**20
@@ -110,16 +111,31 @@ class Snapshot(ABC):
     """A simulation's particles at one time. It holds no open file, and can be pickled.
 
     A reader sets the attributes, with `counts[file][type]`, and provides `load`.
+    `shortest_skip` is the number of unwanted rows that it is quicker to read than to pass over.
     """
 
     header: Header
     files: list[Path]
     counts: Sequence[Mapping[int, int]]
     conversion: Conversion
+    shortest_skip: int = 2**14
 
     @abstractmethod
     def load(self, part: Part, quantity: str) -> NDArray[Any] | None:
         """Read a field of `Particles` as a new array in the file's units, or None if absent."""
+
+    def state(self) -> tuple[tuple[str, int, int, int], ...]:
+        """Each file's path, size and times, which change whenever it is written or replaced."""
+        try:
+            found = [(str(path.resolve()), path.stat()) for path in self.files]
+        except OSError as error:
+            problem = f"Cannot read the snapshot {error.filename}: {error.strerror}."
+            raise InputError(problem) from error
+        return tuple((path, it.st_size, it.st_mtime_ns, it.st_ctime_ns) for path, it in found)
+
+    def own_extents(self) -> Extents:
+        """Read the files' own index of where their rows lie. It is empty if they have none."""
+        return joined([])
 
     def parts(self, size: int = CHUNK_PARTICLES) -> list[Part]:
         """Divide the chosen particles into runs of at most `size`."""
@@ -146,7 +162,7 @@ class Snapshot(ABC):
                 raise InputError(f"The positions in {path} hold NaN or infinite values.")
             if self.conversion.shift:
                 positions += self.conversion.shift
-            masses = self._masses(part)
+            masses = self.masses(part)
         return Particles(positions, masses, *(self.kinematics(part) if kinematics else ()))
 
     def kinematics(self, part: Part, rows: Ints | None = None) -> tuple[Floats | None, Ints | None]:
@@ -167,7 +183,8 @@ class Snapshot(ABC):
             ids = ids.astype(ids.dtype.newbyteorder("="), copy=False)
         return velocities, ids
 
-    def _masses(self, part: Part) -> Floats:
+    def masses(self, part: Part) -> Floats:
+        """Read the masses of a part, in Msun/h."""
         if part.type in self.conversion.fixed_masses:
             return np.broadcast_to(self.conversion.fixed_masses[part.type], part.size)
         stored, factor = self.load(part, "masses"), self.conversion.mass_factor(part.type)

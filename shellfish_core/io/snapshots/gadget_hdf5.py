@@ -23,6 +23,7 @@ from shellfish_core.io.snapshots.hdf5_rows import (
     number,
     read_converted,
     read_rows,
+    rows_stored_together,
 )
 from shellfish_core.io.snapshots.interpret import interpret
 from shellfish_core.io.snapshots.raw_header import GAS, RawHeader, positive
@@ -166,6 +167,7 @@ class GadgetHDF5(Snapshot):
                     f"{dataset.name} in {path} must have shape {'(N, 3)' if columns else '(N,)'} "
                     f"for N particles, not {dataset.shape}."
                 )
+            self.shortest_skip = max(self.shortest_skip, rows_stored_together(dataset))
             if quantity in ("positions", "masses"):
                 self._sources |= dict.fromkeys(check_stored(dataset, path))
         return int(rows[0])

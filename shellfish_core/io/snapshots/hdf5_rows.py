@@ -13,6 +13,9 @@ from shellfish_core.io.hdf5 import reading
 
 Attributes = dict[str, Any]
 
+# A virtual dataset does not tell the chunks of its sources. These are SWIFT's, which writes them.
+_SWIFT_CHUNK = 2**20
+
 
 def attributes(file: h5py.File, *groups: str) -> Attributes:
     """The attributes of those of `groups` that exist. Later groups win."""
@@ -47,6 +50,13 @@ def check_stored(dataset: h5py.Dataset, path: Path) -> list[Path]:
             f"{dataset.name} in {path} claims {len(dataset):,} rows, but not all were written."
         )
     return []
+
+
+def rows_stored_together(dataset: h5py.Dataset) -> int:
+    """How many rows HDF5 may have to read and decompress to give one of them."""
+    if dataset.is_virtual:
+        return _SWIFT_CHUNK
+    return int(dataset.chunks[0]) if dataset.chunks else 1
 
 
 def read_rows(dataset: h5py.Dataset, rows: slice) -> NDArray[Any]:

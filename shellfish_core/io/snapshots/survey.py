@@ -1,12 +1,13 @@
 """Sampling a snapshot's particles to infer what its header leaves out."""
 
 from collections import Counter
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Hashable, Iterable, Iterator
+from functools import cached_property, lru_cache
 from math import inf
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from shellfish_core.errors import InputError
 from shellfish_core.io.snapshots.base import CHUNK_PARTICLES, Part, Snapshot
@@ -29,6 +30,12 @@ class Masses(NamedTuple):
 def is_cube(count: int) -> bool:
     """Whether `count` is a perfect cube, as the number of particles in a whole box is."""
     return int(np.rint(np.cbrt(float(count)))) ** 3 == count
+
+
+@lru_cache(maxsize=2)
+def _kept_samples(state: Hashable) -> dict[tuple[int, str], list[NDArray[Any] | None]]:
+    """The samples of files in this state. A run opens them often, and a sample is slow to read."""
+    return {}
 
 
 class ParticleSurvey:
@@ -127,8 +134,8 @@ class ParticleSurvey:
                 )
             return Masses(tabulated, tabulated, tabulated)
         total, count, low, high = 0.0, 0, inf, 0.0
-        for part in self._sample(kind):
-            if (run := self._snapshot.load(part, "masses")) is None:
+        for run in self._runs(kind, "masses"):
+            if run is None:
                 return None
             with np.errstate(all="ignore"):
                 total, count = total + float(run.sum(dtype=np.float64)), count + len(run)
@@ -142,10 +149,19 @@ class ParticleSurvey:
 
     def _positions(self) -> Iterator[Floats]:
         for kind in self.dark_types or self.counts:
-            for part in self._sample(kind):
-                run = self._snapshot.load(part, "positions")
+            for run in self._runs(kind, "positions"):
                 if run is not None and np.isfinite(run).all():
                     yield run
+
+    def _runs(self, kind: int, quantity: str) -> Iterable[NDArray[Any] | None]:
+        snapshot = self._snapshot
+        runs = (snapshot.load(part, quantity) for part in self._sample(kind))
+        if self.counts[kind] <= _READ_ALL_BELOW:
+            return runs
+        kept = _kept_samples(snapshot.state())
+        if (kind, quantity) not in kept:
+            kept[kind, quantity] = list(runs)
+        return kept[kind, quantity]
 
     def _sample(self, kind: int) -> Iterator[Part]:
         total = self.counts[kind]

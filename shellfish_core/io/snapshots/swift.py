@@ -1,16 +1,20 @@
 """SWIFT snapshots: Gadget's HDF5 layout, with units free of h and peculiar velocities."""
 
 from dataclasses import replace
+from math import isclose
 from pathlib import Path
 
 import h5py
 import numpy as np
 
 from shellfish_core.cosmology import Cosmology
+from shellfish_core.errors import DamagedError
 from shellfish_core.io.hdf5 import reading
+from shellfish_core.io.snapshots.extents import Extents, joined
 from shellfish_core.io.snapshots.gadget_hdf5 import GadgetHDF5
 from shellfish_core.io.snapshots.hdf5_rows import Attributes, attributes, number
 from shellfish_core.io.snapshots.raw_header import RawHeader, positive
+from shellfish_core.io.snapshots.swift_cells import read_cells
 from shellfish_core.units.text import KM_IN_CM
 
 _LENGTH = "Unit length in cgs (U_L)"
@@ -28,6 +32,21 @@ class Swift(GadgetHDF5):
         with reading(path, "snapshot") as file:
             has_units = _LENGTH in attributes(file, "Units")
         return "SWIFT HDF5" if has_units and GadgetHDF5.recognise(path) else None
+
+    def own_extents(self) -> Extents:
+        try:
+            with reading(self.files[0], "snapshot") as file, np.errstate(all="ignore"):
+                extents = read_cells(file["Cells"], self.counts, self.conversion.types)
+        except DamagedError:  # A tool that rewrites a snapshot may drop its cells, or spoil them.
+            return joined([])
+        low, high, length = extents["low"], extents["high"], self.conversion.length
+        if self._box and not isclose(self.header.box_size or 0, self._box * length, rel_tol=1e-6):
+            # SWIFT has wrapped the particles that left the box, and the flags deny that box.
+            crosses = (low < 0) | (high > self._box)
+            low[crosses], high[crosses] = low[crosses].clip(max=0), high[crosses].clip(self._box)
+        for corner in (low, high):
+            corner[:] = corner * length + self.conversion.shift
+        return extents
 
     def _with_units(self, raw: RawHeader, file: h5py.File, facts: Attributes) -> RawHeader:
         length = number(facts, _LENGTH)

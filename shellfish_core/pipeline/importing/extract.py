@@ -1,7 +1,7 @@
 """Cutting halos out of a snapshot in one pass, in tasks that are safe to rerun on any worker.
 
-First each part of the snapshot is searched, and the particles of each halo are written to pack
-files (see `workspace/packs.py`). Then the halos are read back and measured. They stay in those
+First the snapshot is searched (see `gathering.py`), and the particles of each halo are written to
+pack files (see `workspace/packs.py`). Then the halos are read back and measured. They stay in those
 packs, unless they are split into so many runs that it pays to rewrite them.
 
 The *plan* is a file that lists the spheres being cut out. It lets an interrupted extraction resume,
@@ -13,7 +13,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence, Sized
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from functools import partial
 from itertools import chain, count
 from math import inf, isfinite, isnan, nan
 from pathlib import Path
@@ -25,17 +25,18 @@ import numpy as np
 from shellfish_core.errors import DamagedError, InputError
 from shellfish_core.halo import Halo, split_masses, summarise
 from shellfish_core.io.atomic import replacing
-from shellfish_core.io.snapshots import Header, Part, Snapshot
+from shellfish_core.io.snapshots import Header, Snapshot
 from shellfish_core.numerics.arrays import Bools, Floats, Ints
 from shellfish_core.numerics.parallel import chunks
+from shellfish_core.pipeline.importing.gathering import Gathering
+from shellfish_core.pipeline.importing.index import SnapshotIndex, WrongIndexError
 from shellfish_core.pipeline.importing.measure import (
     check_own_radius,
     finish_halo,
     why_unmeasurable,
 )
-from shellfish_core.pipeline.importing.spheres import Spheres
 from shellfish_core.pipeline.report import Report
-from shellfish_core.pipeline.running.runners import Result, Runner, Task, check_shared
+from shellfish_core.pipeline.running.runners import Result, Runner, Task
 from shellfish_core.workspace import packs
 from shellfish_core.workspace.fingerprints import fingerprint
 from shellfish_core.workspace.packed_cutouts import (
@@ -53,8 +54,7 @@ _GROUP_PARTICLES = 2**20
 _GROUP_HALOS = 2048
 # With more runs per halo than this on average, reading is slow and the database grows large.
 _MOST_RUNS = 16
-# Memory per particle, when searching a part of the snapshot and when measuring a halo.
-_SEARCH_BYTES = 150
+# Memory per particle, when measuring a halo.
 _MEASURE_BYTES = 64
 
 
@@ -179,8 +179,17 @@ class Extraction:
         Returns the packs' folder, the members in the plan's order, the number of runs, and a
         boolean (packs, spheres) array of which pack holds particles of which sphere.
         """
+        index = SnapshotIndex(self.snapshot, self.root)
         folder, places = self._plan(targets)
-        counts, n_runs, holds = self._search(folder, len(places), runner, report)
+        try:
+            counts, n_runs, holds = self._search(folder, index, runner, report)
+        except WrongIndexError as error:
+            report.warn(str(error))
+            index.forget()
+            # Use a new folder, as the packs so far may lack particles.
+            (folder / PLAN).unlink()
+            folder, places = self._plan(targets)
+            counts, n_runs, holds = self._search(folder, index, runner, report)
         members = [_Member(places[t.sphere], t, int(counts[places[t.sphere]])) for t in targets]
         return folder, sorted(members), n_runs, holds
 
@@ -201,45 +210,11 @@ class Extraction:
         return folder, dict(zip(spheres, count(), strict=False))
 
     def _search(
-        self, folder: Path, n_spheres: int, runner: Runner, report: Report
+        self, folder: Path, index: SnapshotIndex, runner: Runner, report: Report
     ) -> tuple[Ints, int, Bools]:
-        """Search the snapshot. Return the spheres' particle counts, then as `_gather` does."""
         parts = self.snapshot.parts(PART_PARTICLES)
-        shares = chunks(len(parts), _per_pack(parts))
-        need = _SEARCH_BYTES * min(PART_PARTICLES, self.snapshot.header.n_particles)
-        tasks = (
-            Task(partial(self._search_parts, folder, n, parts[share]), need, "Reading the snapshot")
-            for n, share in enumerate(shares)
-        )
-        counts, n_runs = np.zeros(n_spheres, np.int64), 0
-        holds = np.zeros((len(shares), n_spheres), bool)
-        report.progress("Reading particles", 0, len(shares))
-        for done, (number, spheres, lengths) in enumerate(runner.run(tasks), 1):
-            np.add.at(counts, spheres, lengths)
-            n_runs += len(spheres)
-            holds[number, spheres] = True
-            report.progress("Reading particles", done, len(shares))
-        return counts, n_runs, holds
-
-    def _search_parts(self, folder: Path, number: int, parts: list[Part]) -> tuple[int, Ints, Ints]:
-        if (runs := packs.read_index(packs.pack_path(folder, number))) is None:
-            spheres = _spheres(folder / PLAN, self.reach, self.snapshot.header.box_size)
-            blocks = (block for part in parts for block in self._blocks(part, spheres))
-            runs = packs.write_pack(folder, number, blocks)
-        return number, runs["halo"].copy(), runs["count"].copy()
-
-    def _blocks(self, part: Part, spheres: Spheres) -> Iterator[packs.Block]:
-        positions, masses, *_ = self.snapshot.read(part)
-        equal = masses.strides[0] == 0
-        for match in spheres.match(positions, PART_PARTICLES):
-            columns: dict[str, Any] = {
-                "offsets": match.offsets,
-                "masses": None if equal else masses[match.rows],
-            }
-            if self.kinematics:
-                velocities, ids = self.snapshot.kinematics(part, match.rows)
-                columns |= {"velocities": velocities, "particle_ids": ids}
-            yield packs.Block(match.spheres, match.counts, columns, masses[0] if equal else nan)
+        gathering = Gathering(self.snapshot, self.reach, self.kinematics, folder, PART_PARTICLES)
+        return gathering.run(parts, chunks(len(parts), _per_pack(parts)), index, runner, report)
 
     def _examine(
         self,
@@ -379,10 +354,3 @@ def _groups(members: list[_Member]) -> Iterator[list[_Member]]:
         group.append(member)
         total += member.particles
     yield group
-
-
-@lru_cache(maxsize=1)
-def _spheres(plan: Path, reach: float, box_size: float | None) -> Spheres:
-    check_shared(plan)
-    spheres = np.load(plan)[1:]
-    return Spheres(spheres[:, :3], spheres[:, 3], reach, box_size)

@@ -200,14 +200,15 @@ class _Import:
         """Cut out the missing targets, twice if one turns out larger than its guessed R200m."""
         positions = {target.id: position for position, target in targets.items()}
         missing = [target for target in targets.values() if not self._is_stored(target.id)]
-        missing = with_radii(missing, opened.snapshot, self.report)
+        folder = self.workspace.cutouts.root / self.name
+        missing = with_radii(missing, opened.snapshot, self.report, folder)
         # If any of these halos was stored with velocities, keep them, even under --no-velocities.
         had_them = any(self.known[t.id].kinematics for t in missing if t.id in self.known)
         extraction = Extraction(
             opened.snapshot,
             self.reach,
             self.source.kinematics or had_them,
-            self.workspace.cutouts.root / self.name,
+            folder,
             from_catalog=opened.catalog is not None,
         )
         blank = HaloRecord(0, reach=self.reach, kinematics=extraction.kinematics)

@@ -1,6 +1,7 @@
 """Measuring a halo from its particles: its centre, its R200m, and how far the particles extend."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from shellfish_core.halo import Halo
 from shellfish_core.io.snapshots import Header, Snapshot
 from shellfish_core.numerics.arrays import Floats
 from shellfish_core.numerics.centering import separation, wrapped
+from shellfish_core.pipeline.importing.index import SnapshotIndex, WrongIndexError
 
 OVERDENSITY = 200
 _SPHERE = 4 / 3 * np.pi
@@ -53,13 +55,24 @@ def find_main_halo(snapshot: Snapshot) -> Floats:
     return center if header.box_size is None else center % header.box_size
 
 
-def measure_radii(snapshot: Snapshot, centers: ArrayLike) -> Floats:
-    """Estimate R200m about each centre, in one pass. It is NaN where there is no halo."""
-    header, origins = snapshot.header, np.reshape(centers, (-1, 3))
+def measure_radii(snapshot: Snapshot, centers: ArrayLike, folder: Path | None = None) -> Floats:
+    """Estimate R200m about each centre, in one pass. It is NaN where there is no halo.
+
+    `folder` keeps the snapshot's index.
+    """
+    index, origins = SnapshotIndex(snapshot, folder), np.reshape(centers, (-1, 3))
+    try:
+        return _radii(snapshot.header, index, origins)
+    except WrongIndexError:
+        index.forget()
+        return _radii(snapshot.header, index, origins)
+
+
+def _radii(header: Header, index: SnapshotIndex, origins: Floats) -> Floats:
     mean = known_mean_density(header)
     counts, masses = np.zeros((2, len(origins), len(_PROFILE_RADII) + 1))
     usable = np.flatnonzero(np.isfinite(origins).all(axis=1))
-    for part in snapshot.chunks():
+    for part in index.near(origins[usable], np.full(len(usable), _PROFILE_RADII[-1])):
         points, mass = part.positions, part.masses
         tree = _tree(points, header.box_size) if len(usable) > 8 else None
         for halo in usable:

@@ -11,6 +11,7 @@ from shellfish_core.io.catalogs import Catalog
 from shellfish_core.io.checks import lightest_halo
 from shellfish_core.io.snapshots import Header, Snapshot
 from shellfish_core.numerics.arrays import Floats, Ints
+from shellfish_core.pipeline.importing.index import SMALL_SNAPSHOT
 from shellfish_core.pipeline.importing.source import Source
 
 _HALOS_ASKED = 200
@@ -62,6 +63,10 @@ def borrowed_shift(source: Source, snapshot: Snapshot, catalog: Catalog) -> floa
 
 
 def _sampled_range(snapshot: Snapshot) -> tuple[float, float]:
+    header = snapshot.header
+    # SWIFT indexes a box that starts at the origin, and a sample would cost whole HDF5 chunks.
+    if header.box_size and header.n_particles > SMALL_SNAPSHOT and len(snapshot.own_extents()):
+        return 0.0, header.box_size
     parts = snapshot.parts(2**16)
     runs = [
         snapshot.read(part._replace(stop=min(part.stop, part.start + 4096))).positions

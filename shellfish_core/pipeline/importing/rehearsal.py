@@ -74,7 +74,7 @@ def rehearse(
         job = Extraction(snapshot, reach, source.kinematics, Path(scratch), bool(opened.catalog))
         # Run locally, since Dask workers may not see the temporary folder.
         with open_runner(replace(resources, scheduler=None)) as runner:
-            groups = job.run(with_radii(targets, snapshot, report), runner, report)
+            groups = job.run(with_radii(targets, snapshot, report, job.root), runner, report)
             found = {outcome.target.id: outcome for group in groups for outcome in group}
         reading, outcomes = perf_counter() - start, [found[target.id] for target in targets]
         cut = [

@@ -75,7 +75,7 @@ def lightest_mass(snapshot: Snapshot) -> float:
         return snapshot.header.particle_mass
     parts = snapshot.parts(_SAMPLE_PARTICLES)
     samples = parts[:: max(len(parts) // _SAMPLES, 1)]
-    return min((float(snapshot.read(part).masses.min(initial=inf)) for part in samples), default=0)
+    return min((float(snapshot.masses(part).min(initial=inf)) for part in samples), default=0)
 
 
 def admits(selection: Selection, record: HaloRecord, listed_count: float = 0) -> bool:

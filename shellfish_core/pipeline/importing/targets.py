@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from math import isnan, nan
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -149,13 +150,18 @@ def _targets(table: pd.DataFrame, header: Header) -> dict[int, Target]:
     return dict(zip(table.index, map(Target, *columns), strict=True))
 
 
-def with_radii(targets: list[Target], snapshot: Snapshot, report: Report) -> list[Target]:
-    """Measure R200m, in a separate pass, for the targets that have no size estimate at all."""
+def with_radii(
+    targets: list[Target], snapshot: Snapshot, report: Report, folder: Path | None = None
+) -> list[Target]:
+    """Measure R200m, in a separate pass, for the targets that have no size estimate at all.
+
+    `folder` keeps the snapshot's index.
+    """
     unsized = [t for t in targets if isnan(t.r200m) and t.has_center]
     if not unsized or measure.why_unmeasurable(snapshot.header):
         return targets
     report.progress("Measuring R200m", 0, 1)
-    radii = measure.measure_radii(snapshot, np.array([target.center for target in unsized]))
+    radii = measure.measure_radii(snapshot, np.array([target.center for target in unsized]), folder)
     report.progress("Measuring R200m", 1, 1)
     sized = {
         target.id: target._replace(r200m=_ESTIMATE_MARGIN * float(radius), measure=True)
