@@ -1,7 +1,6 @@
 """Reading only the rows near the halos must give what reading every row gives."""
 
 import shutil
-from pathlib import Path
 
 import h5py
 import numpy as np
@@ -12,13 +11,13 @@ from mock_swift import write_swift_box
 from shellfish_core.halo import make_halo
 from shellfish_core.io.snapshots import Snapshot, SnapshotOptions, hdf5_rows, open_snapshot, survey
 from shellfish_core.io.snapshots.extents import hold
+from shellfish_core.io.snapshots.swift import Swift
 from shellfish_core.numerics.parallel import Workers
 from shellfish_core.pipeline.importing import extract, index, measure
 from shellfish_core.pipeline.importing.extract import Extraction, Target
 from shellfish_core.pipeline.report import Report
 from shellfish_core.pipeline.running.runners import LocalRunner
 
-REAL = Path(__file__).parents[3] / "shared/data/public/swift/snapshot_uniform.hdf5"
 BOX, SIDE = 100, 20
 RNG = np.random.default_rng(0)
 # The middle of the box, a corner, and an image of a point on a face.
@@ -122,9 +121,9 @@ def test_spoilt_swift_cells_give_way_to_a_whole_pass(tmp_path, share_read, fault
     assert not warnings
 
 
-@pytest.mark.skipif(not REAL.exists(), reason="needs the shared data")
-def test_the_cells_of_a_file_that_swift_wrote_hold_their_particles():
-    snapshot = open_snapshot(REAL, SnapshotOptions(particle_types="0", hubble=0.7))
+def test_the_cells_of_a_file_that_swift_wrote_hold_their_particles(shared_data):
+    path = shared_data / "public/swift/snapshot_uniform.hdf5"
+    snapshot = open_snapshot(path, SnapshotOptions(particle_types="0", hubble=0.7))
     extents, [chunk] = snapshot.own_extents(), snapshot.chunks()
     assert (len(extents), extents["stop"][-1]) == (16, 100)
     assert hold(extents, chunk.positions, 0, None)
@@ -182,6 +181,18 @@ def test_radii_are_measured_from_the_rows_nearby(tmp_path, rows_read):
     rows_read.clear()
     assert measure.measure_radii(snapshot, [(0, 0, 0)], tmp_path) == whole > 0
     assert sum(rows_read) < 0.2 * len(points)
+
+
+@pytest.mark.parametrize(("heavy", "runs"), [(0, 9), (1, 42)])
+def test_equal_masses_are_sampled_in_fewer_large_chunks(tmp_path, monkeypatch, heavy, runs):
+    monkeypatch.setattr(survey, "_READ_ALL_BELOW", 0)
+    monkeypatch.setattr(Snapshot, "shortest_skip", 2**20)
+    path, loads, load = write_swift_box(tmp_path, POINTS, BOX, SIDE, 0), [], Swift.load
+    with h5py.File(path, "a") as file:
+        file["PartType1/Masses"][:heavy] *= 2
+    monkeypatch.setattr(Swift, "load", lambda *it: loads.append(it[2]) or load(*it))
+    assert np.isnan(open_snapshot(path).header.particle_mass) == heavy
+    assert loads.count("masses") == runs
 
 
 def test_unchanged_files_are_surveyed_once(tmp_path, monkeypatch):

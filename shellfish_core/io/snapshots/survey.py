@@ -16,6 +16,8 @@ from shellfish_core.numerics.arrays import Floats
 
 _READ_ALL_BELOW = 2**22
 _SAMPLE_RUNS, _RUN_LENGTH = 32, 4096
+# In a file with large chunks, each run costs a whole chunk. So every fourth is tried first.
+_THINNING = 4
 _CELLS_PER_SIDE = 6
 
 
@@ -160,8 +162,18 @@ class ParticleSurvey:
             return runs
         kept = _kept_samples(snapshot.state())
         if (kind, quantity) not in kept:
-            kept[kind, quantity] = list(runs)
+            few = self._equal_masses(kind) if quantity == "masses" else None
+            kept[kind, quantity] = few or list(runs)
         return kept[kind, quantity]
+
+    def _equal_masses(self, kind: int) -> list[NDArray[Any] | None] | None:
+        """Read a few runs of a file with large chunks. Give them if all their masses are equal."""
+        if self._snapshot.shortest_skip < CHUNK_PARTICLES:
+            return None
+        parts = list(self._sample(kind))[::_THINNING]
+        runs = [self._snapshot.load(part, "masses") for part in parts]
+        masses = {mass for run in runs if run is not None for mass in (run.min(), run.max())}
+        return runs if len(masses) == 1 else None
 
     def _sample(self, kind: int) -> Iterator[Part]:
         total = self.counts[kind]
