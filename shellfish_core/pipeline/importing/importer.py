@@ -62,7 +62,7 @@ def import_source(
     cause. Raises `Cancelled` soon after `cancel` is set; the next call resumes.
     """
     with open_runner(resources, cancel) as runner:
-        job = _Import(workspace, source, max(reach, DEFAULT_REACH), runner, report or Report())
+        job = Import(workspace, source, max(reach, DEFAULT_REACH), runner, report or Report())
         try:
             return job.run()
         except OSError as error:
@@ -70,7 +70,7 @@ def import_source(
 
 
 @dataclass
-class _Import:
+class Import:
     """One call of `import_source`.
 
     `name` is the name of the snapshot in the workspace, `known` maps halo IDs to that snapshot's
