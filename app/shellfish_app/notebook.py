@@ -301,7 +301,8 @@ def _serve_simulation(
     if settings.with_changes(changes).own != workspace.settings.load().own:
         remarks.append(REPAIRS_STAY)
     common = with_changes(settings.shared, changes) if simulation.chosen or changes else None
-    engine = partial(Engine, workspace, source=[str(workspace.root)], common=common)
+    source, resources = [str(workspace.root)], simulation.resources
+    engine = partial(Engine, workspace, source=source, common=common, resources=resources)
     warnings = workspace.changed_sources() + stored_warnings(workspace, keys)
     return _serve(lambda _: engine(), remarks, port, hub, warnings)
 

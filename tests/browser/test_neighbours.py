@@ -4,6 +4,7 @@ import pandas as pd
 from playwright.sync_api import expect
 
 from mock_box import write_box
+from shellfish_core.workspace.sqlite import locked
 
 BIG_ID = 2**53 + 1
 PIXEL = """([x, y]) => {
@@ -52,3 +53,49 @@ def test_neighbours_are_drawn_named_and_exported(start_server, open_tab, tmp_pat
     assert pd.read_csv(export("Overlaps (CSV)")).empty
     with h5py.File(export("Particles (HDF5)")) as file:
         assert len(file["snap/0/inside"]) > 20_000 > len(file["snap/0/near"]) > 0
+
+
+def test_any_halo_of_the_catalog_can_be_opened_judged_and_kept(start_server, open_tab, tmp_path):
+    snapshot, catalog = write_box(tmp_path, counts=(20_000, 2000, 2100, 2200))
+    r200m, workspace = pd.read_csv(catalog).r200m[0], tmp_path / "workspace"
+    with catalog.open("a") as file:
+        print(BIG_ID, 0.1 + 0.8 * r200m, 0.1, 0.1, 0.2 * r200m, 1.6e11, sep=",", file=file)
+    flags = ["--catalog", catalog, "--min-particles", "10000", "--workspace", workspace]
+    tab = open_tab(start_server(snapshot, *flags), 1024, 700)
+    page = tab.page
+
+    def go_to(text):
+        page.get_by_label("Go to ID").fill(text)
+        page.get_by_label("Go to ID").press("Enter")
+
+    def shows(halo):
+        expect(page.get_by_role("heading", name=f"Halo {halo}", exact=True)).to_be_visible()
+        tab.wait_until_idle()
+
+    tab.press("Overlays")
+    page.get_by_role("checkbox", name="Other halos").check()
+    page.keyboard.press("Escape")
+    page.wait_for_function(SHOWN)
+    # Holding the import's lock stands in for a snapshot that takes long to read.
+    with locked(workspace / "import.lock", lambda: None):
+        page.mouse.click(*page.evaluate(PIXEL, [0.8, 0]))
+        expect(page.get_by_text(f"Halo {BIG_ID}: Waiting for another import")).to_be_visible()
+        expect(page.get_by_role("alert")).to_contain_text("is being cut out")
+        tab.check()
+    shows(BIG_ID)
+    go_to("1")
+    shows(1)
+    expect(page.locator("[data-skipped]")).to_contain_text("2 more are listed.")
+    page.get_by_role("button", name="Good").click()
+    expect(page.get_by_title("Halo 1 of ")).to_contain_text("✓")
+
+    start_server.kill()
+    page.close()
+    tab = open_tab(start_server(workspace) + "?halo=2", 1024, 700)
+    page = tab.page
+    shows(2)
+    expect(page.get_by_title("Halo 1 of ")).to_contain_text("✓")
+    expect(page.get_by_title(f"Halo {BIG_ID} of ")).to_be_visible()
+    snapshot.unlink()
+    go_to("3")
+    expect(page.get_by_text(f"Cannot open halo 3. {snapshot} is gone.")).to_be_visible()

@@ -163,6 +163,7 @@ def _start_loading(
         wait=True,
         fit_seconds=fit_seconds,
         common=chosen.shared if chosen else None,
+        resources=simulation.resources,
     )
     loading = Loading(engine)
     if chosen and chosen.own != engine.saved.settings.own:

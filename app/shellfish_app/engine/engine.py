@@ -2,6 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from threading import Event
+from weakref import WeakSet
 
 import pandas as pd
 
@@ -16,6 +19,9 @@ from shellfish_app.engine.store import Store
 from shellfish_app.engine.writes import Writes
 from shellfish_core.analysis.population.refit import Refit
 from shellfish_core.params import Params
+from shellfish_core.pipeline.importing.adding import add_halo
+from shellfish_core.pipeline.report import Report
+from shellfish_core.pipeline.running.resources import WHOLE_MACHINE, Resources
 from shellfish_core.workspace.adoption import opening_key
 from shellfish_core.workspace.keys import HaloKey
 from shellfish_core.workspace.workspace import Workspace
@@ -43,6 +49,7 @@ class Engine:
     `original_shells` a catalog of the original program's to compare with.
     With `wait`, the table stays empty until `saved.read_table` is called.
     `common` replaces the workspace's common settings for this run, without being stored.
+    `resources` limit the cutting out of further halos.
     """
 
     def __init__(
@@ -54,6 +61,7 @@ class Engine:
         wait: bool = False,
         fit_seconds: float = FIT_SECONDS,
         common: Params | None = None,
+        resources: Resources = WHOLE_MACHINE,
     ) -> None:
         self.source, self.original_shells = source, original_shells
         self.cache, self.memory = ByteCache(cache_bytes), ViewMemory()
@@ -65,6 +73,8 @@ class Engine:
         # Whether an import has halos still to add, or failed before it added them all.
         self.unread = False
         self._opening = opening_key(workspace)
+        self._add_halo = partial(add_halo, workspace, resources=resources)
+        self._additions: WeakSet[Event] = WeakSet()
         if not wait:
             self.saved.read_table()
 
@@ -77,8 +87,18 @@ class Engine:
         key = self._opening
         return key if key and self.halos.row_of(key) is not None else self.halos.key_at(0)
 
+    def add_halo(self, key: HaloKey, report: Report, cancel: Event) -> HaloKey:
+        """Cut out a halo of a catalog and list it in every tab. Returns the key of its row."""
+        with self.pool.aside():
+            self._additions.add(cancel)
+            listed = self._add_halo(key, report=report, cancel=cancel)
+            self.saved.add_row(listed)
+        return listed
+
     def close(self) -> None:
-        """Drop the work that has not started, and finish the writes."""
+        """Drop the work that has not started, stop any cutting out, and finish the writes."""
         self.saved.closed = True
+        for cancel in self._additions.copy():
+            cancel.set()
         self.pool.shutdown(wait=False, cancel_futures=True)
         self.writes.finish()

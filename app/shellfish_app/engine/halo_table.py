@@ -33,6 +33,15 @@ def same_gamma(one: float, other: float) -> bool:
     return one == other or (isnan(one) and isnan(other))
 
 
+def parse_id(text: str) -> int | None:
+    """Read a halo's ID that a user has written, or give None if it cannot be one."""
+    try:
+        number = int(text)
+    except ValueError:
+        return None
+    return number if abs(number) < 2**64 else None
+
+
 def with_ratio(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(**{RATIO: table["r_sp"] / table["r200m"]})
 
@@ -158,9 +167,7 @@ class HaloTable:
 
     def with_id(self, text: str) -> list[HaloKey]:
         """List the halos, one at most from each snapshot, whose ID a user has written."""
-        try:
-            number = int(text)
-        except ValueError:
+        if (number := parse_id(text)) is None:
             return []
         keys = (HaloKey(snapshot, number) for snapshot in self.snapshots)
         return [key for key in keys if key in self._rows]
@@ -233,6 +240,9 @@ class HaloTable:
             old = frame[name].to_numpy() if name in frame else np.full(len(frame), np.nan)
             if (new := _with_cells(old, values)) is not old or name not in frame:
                 changed[name] = pd.Series(new, frame.index, new.dtype, copy=False)
+        # Padding turns counts into floats too, which the catalog would write as 1952.0.
+        if added and "n200m" in changed and changed["n200m"].notna().all():
+            changed["n200m"] = changed["n200m"].astype(np.int64)
         if changed:
             self._replace(changed)
         self._rows.update(new_rows)

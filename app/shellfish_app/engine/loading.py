@@ -1,7 +1,7 @@
 """Imports a source while the app is already open, and keeps what there is to tell about it."""
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from threading import Event, Thread
 from time import monotonic
@@ -31,6 +31,7 @@ class Loading(Report):
         self.warnings: list[str] = []
         self.stage, self.fraction, self.error = "", 0.0, ""
         self.why_skipped, self._took_largest = "", False
+        self._chosen: Sequence[HaloKey] = ()
         self._settled, self._cancel = Event(), Event()
         self._followed, self._started = Event(), Event()
 
@@ -62,6 +63,16 @@ class Loading(Report):
         """Cancel the reading, and give it this long to tidy up."""
         self._cancel.set()
         self._followed.wait(seconds)
+
+    def describe_skipped(self) -> str:
+        """Give `why_skipped`, and say how many of those halos are in the list all the same."""
+        if not (self.why_skipped and self._chosen):
+            return self.why_skipped
+        halos, name = self._engine.halos, self._chosen[0].snapshot
+        own = {key for key in map(halos.key_at, range(halos.count)) if key.snapshot == name}
+        if count := len(own.difference(self._chosen)):
+            return f"{self.why_skipped} {count:,} more {'is' if count == 1 else 'are'} listed."
+        return f"{self.why_skipped} Go to ID opens any halo."
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -95,6 +106,7 @@ class Loading(Report):
             except NoneChosenError:
                 if not (or_largest and self._read_largest(simulation)):
                     raise
+            self._chosen = simulation.keys
             self._warn_of_other_snapshots(simulation)
             self._finish(simulation.workspace)
             self._follow(simulation)

@@ -14,6 +14,7 @@ from shellfish_app.engine.writes import Outbox, Writes
 from shellfish_core.analysis.results import HaloResult
 from shellfish_core.finder import Fit
 from shellfish_core.params import Params
+from shellfish_core.pipeline.importing.adding import catalogued
 from shellfish_core.workspace.imports import HaloRecord
 from shellfish_core.workspace.keys import HaloKey
 from shellfish_core.workspace.settings import Settings
@@ -43,6 +44,8 @@ class SavedShells:
         # Why the latest result that could not be stored was not.
         self.result_problem = ""
         self.closed = False
+        # The snapshots whose catalogs may have more halos than the table.
+        self.catalogued: list[str] = []
         # The second lock is held while the disk is used, so only writers take it.
         self._settings_lock, self._applying = Lock(), Lock()
 
@@ -50,7 +53,7 @@ class SavedShells:
         """Take the workspace's halos and results. Call it before any tab is opened on them."""
         halos = HaloTable(with_ratio(self._workspace.table_under(self.settings)))
         self.reviews = Reviews(self._workspace.database, halos, lambda: self.settings)
-        self.halos = halos
+        self.halos, self.catalogued = halos, catalogued(self._workspace)
 
     def params_for(self, key: HaloKey) -> Params:
         """Give the parameters in force for a halo, which its row of the table was fitted with."""
@@ -121,6 +124,18 @@ class SavedShells:
                 if pd.isna(self.halos.cells(key)["status"]):
                     self.record_fit(key, fit)
         self.halos.flush()
+
+    def add_row(self, key: HaloKey) -> None:
+        """Give a row to a halo that the workspace has begun to list."""
+        with self._applying:
+            # The halo may have taken over the verdicts and settings of an earlier import.
+            self.reviews.reload()
+            self._take_settings()
+            if self.halos.row_of(key) is None:
+                params, summary = self.params_for(key), self._workspace.record(key).summary
+                result = self._workspace.results.find({key: params}).get(key)
+                self.halos.update({key: summary | result_cells(summary, result, params)})
+                self.halos.flush()
 
     def add_epochs(self, root: HaloKey, records: Mapping[HaloKey, HaloRecord]) -> None:
         """Give rows to those epochs of a history that have particles."""

@@ -8,6 +8,7 @@ from math import isfinite
 from typing import Any
 from urllib.parse import urlencode
 
+from shellfish_app.engine.halo_table import parse_id
 from shellfish_app.state.listing import RANGED, SETTINGS_CHOICES, SORTABLE, VERDICT_CHOICES, Listing
 from shellfish_app.state.state import State
 from shellfish_core.analysis.halo.sections import BOX_PLANES, PRINCIPAL_PLANES
@@ -88,7 +89,7 @@ def revisit(state: State, query: Mapping[str, str], tabs: Collection[str]) -> No
     if keys and keys[0] != state.key:
         state.request(keys[0])
     elif not keys and (epoch := _possible_epoch(state, query)):
-        state.find_epoch(epoch, lambda found: state.request(epoch) if found else None)
+        state.open(epoch)
     if query.get("tab") in tabs:
         state.tab = query["tab"]
 
@@ -206,6 +207,17 @@ def _open_epoch(state: State, key: HaloKey, query: Mapping[str, str]) -> None:
     state.find_epoch(key, show)
 
 
+def _open_unlisted(state: State, key: HaloKey, query: Mapping[str, str]) -> None:
+    """Cut out a link's halo, showing the usual first halo until it is there."""
+
+    def show(listed: HaloKey) -> None:
+        notice = state.notice
+        state.request(listed, **_linked_params(state, listed, query)[0])
+        state.notice = notice
+
+    state.cut_out(key, show)
+
+
 def _read_halo(state: State, query: Mapping[str, str]) -> list[str]:
     snapshot = query.get("snapshot")
     if snapshot is None and "halo" not in query:
@@ -215,6 +227,10 @@ def _read_halo(state: State, query: Mapping[str, str]) -> list[str]:
         return []
     if epoch := _possible_epoch(state, query):
         _open_epoch(state, epoch, query)
+        return []
+    # The link only chooses among the workspace's snapshots, whose records name the files.
+    if key := state.cutting.key_for(parse_id(query.get("halo", "")), snapshot):
+        _open_unlisted(state, key, query)
         return []
     which = f" {query['halo']!r}" if "halo" in query else ""
     where = "" if snapshot is None else f" in snapshot {snapshot!r}"

@@ -11,6 +11,7 @@ from shellfish_app.engine import Engine, Result
 from shellfish_app.engine.halo_table import same_gamma
 from shellfish_app.engine.jobs import Alarm, JobQueue, Post, later
 from shellfish_app.engine.writes import Outbox
+from shellfish_app.state.cutting import Cutting, Wish
 from shellfish_app.state.decisions import Decisions, Done, Shown
 from shellfish_app.state.listing import Listing
 from shellfish_core.analysis.halo.sections import PlaneName, Section
@@ -80,6 +81,8 @@ class State(param.Parameterized):
         self.listing = Listing(engine.halos)
         self.listing.param.watch(self._follow_saved, "version")
         self.listing.param.watch(self._follow_gamma, "version")
+        self.cutting = Cutting(engine, self.new_queue(), post, lambda: self.key)
+        self.listing.param.watch(self.cutting.look, "version")
         self.decisions.param.watch(self._follow_saved, "pending")
         self._unsubscribe = engine.halos.subscribe(lambda: post(self.listing.refresh))
 
@@ -144,6 +147,19 @@ class State(param.Parameterized):
                 self._set_stale(stale)
             self.status = "compiling" if self.engine.fitter.compiling else "fitting"
             self._submit(preview_slow=True, patient=patient)
+
+    def open(self, key: HaloKey) -> None:
+        """Show any halo that the workspace knows of, after cutting it out if it is not listed."""
+        if self.engine.halos.row_of(key) is not None:
+            self.request(key)
+        elif key.snapshot in self.engine.histories.snapshots:
+            self.find_epoch(key, lambda found: self.request(key) if found else None)
+        else:
+            self.cut_out(key, self.request)
+
+    def cut_out(self, key: HaloKey, show: Callable[[HaloKey], None]) -> None:
+        """Have a halo cut out for `show`. Any other outcome becomes the `notice`."""
+        self.cutting.start(Wish(key, show, lambda text, _: self.tell(text)))
 
     def find_epoch(self, key: HaloKey, then: Callable[[bool], None]) -> None:
         """Look on disk for an epoch that the table lacks, and tell `then` whether it exists."""

@@ -73,9 +73,8 @@ def skipped_note(engine: Engine, loading: Loading) -> Readout:
     )
 
     def draw() -> None:
-        text = loading.why_skipped
-        shown = text and len(engine.halos.frame) <= _SHORT_LIST
-        note.html = f"<p data-skipped>{printed_words(text, verbatim=True)}</p>" if shown else ""
+        text = loading.describe_skipped() if len(engine.halos.frame) <= _SHORT_LIST else ""
+        note.html = f"<p data-skipped>{printed_words(text, verbatim=True)}</p>" if text else ""
 
     _poll(draw)
     return note

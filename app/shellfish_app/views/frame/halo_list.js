@@ -46,7 +46,8 @@ export function render({model, el}) {
   const previous = stepper(-1, "Previous halo", "← or K", "M14.5 6l-6 6 6 6")
   const next = stepper(1, "Next halo", "→ or J", "M9.5 6l6 6-6 6")
   const jump = make("input", {
-    type: "text", placeholder: "Go to ID", ariaLabel: "Go to ID", title: "Type a halo's ID and press Enter.",
+    type: "text", placeholder: "Go to ID", ariaLabel: "Go to ID",
+    title: "Type a halo's ID and press Enter. One that is in the catalog but not in the list is cut out first.",
     onkeydown: ({key}) => { if (key === "Enter") send("jump", jump.value) },
   })
   const filters = makeFilters(model.columns, model.page.filters, send)
@@ -60,8 +61,20 @@ export function render({model, el}) {
   const list = make("div", {className: "list", role: "grid", ariaLabel: "Halos", tabIndex: 0},
     make("div", {className: "head", role: "row"}, ...heads), rows)
   const note = make("div", {ariaLive: "polite"})
+  const stage = make("span"), bar = make("progress", {ariaLabel: "Cutting out"})
+  const cutting = make("div", {className: "cutting"}, stage, bar,
+    make("button", {title: "Stop cutting out this halo.", onclick: () => send("stop")}, "Stop"))
   el.append(make("div", {className: "halos"},
-    make("div", {className: "bar"}, make("h2", {}, "Halos"), jump, opener, previous, next), filters, list, note))
+    make("div", {className: "bar"}, make("h2", {}, "Halos"), jump, opener, previous, next), filters, list, note, cutting))
+
+  // The progress takes the place of the note.
+  function drawCutting() {
+    const {text = "", fraction = 0} = model.cutting
+    stage.textContent = text
+    bar.value = fraction
+    cutting.hidden = !text
+    note.hidden = Boolean(text) && !model.page.problem
+  }
 
   let rowHeight = ONE_LINE
   const room = () => list.clientHeight - ONE_LINE
@@ -110,6 +123,7 @@ export function render({model, el}) {
     next.disabled = !page.next
     opener.classList.toggle("active", page.filtered)
     Object.assign(note, {textContent: page.note, className: `note ${page.problem ? "problem" : "quiet"}`})
+    drawCutting()
     if (revealed !== page.reveal.join() && room() > 0) {
       revealed = page.reveal.join()
       reveal(page.reveal[1])
@@ -130,4 +144,6 @@ export function render({model, el}) {
   window.addEventListener("keydown", onKey)
   model.on("remove", () => window.removeEventListener("keydown", onKey))
   model.on("page", draw)
+  model.on("cutting", drawCutting)
+  drawCutting()
 }

@@ -7,10 +7,11 @@ import pandas as pd
 import param
 from panel.custom import JSComponent
 
-from shellfish_app.engine.halo_table import RATIO
+from shellfish_app.engine.halo_table import RATIO, parse_id
 from shellfish_app.parts import symbols
 from shellfish_app.parts.scripts import script
 from shellfish_app.state import State
+from shellfish_app.state.cutting import Wish
 from shellfish_app.state.listing import (
     RANGED,
     SETTINGS_CHOICES,
@@ -102,6 +103,7 @@ class HaloList(JSComponent):
         ]
     )
     page = param.Dict()
+    cutting = param.Dict(doc="The `text` and `fraction` of the progress, while a halo is cut out.")
 
     _esm = script("views/frame/halo_list.js")
     _stylesheets = control_styles("frame/halo_list")
@@ -114,7 +116,9 @@ class HaloList(JSComponent):
         self._note, self._problem = "", False
         state.param.watch(self._follow, "key")
         state.listing.param.watch(self._draw, "version")
+        state.cutting.param.watch(self._draw_cutting, ["wish", "progress"])
         self._follow()
+        self._draw_cutting()
 
     def _handle_msg(self, data: Any) -> None:
         state, listing = self._state, self._listing
@@ -129,6 +133,8 @@ class HaloList(JSComponent):
                 self._open(next((key for key in keys if key.snapshot == snapshot), None))
             case "jump", str(text) if text.strip():
                 self._jump(text.strip())
+            case "stop", _:
+                state.cutting.stop()
             case "sort", str(name) if name in _COLUMNS:
                 again = listing.sort == name
                 descending = not listing.descending if again else name not in {"id", "redshift"}
@@ -148,18 +154,34 @@ class HaloList(JSComponent):
             self._state.request(key)
 
     def _jump(self, text: str) -> None:
-        """Open the halo with this ID, preferring this snapshot. A repeat goes to the next."""
+        """Open the halo with this ID, preferring this snapshot. A repeat goes to the next.
+
+        An ID that no listed halo has is looked for in the catalog.
+        """
         keys, current = self._listing.table.with_id(text), self._state.key
-        self._note, self._problem = f"No halo has the ID {text}.", True
+        cutting = self._state.cutting
         if keys:
             if current in keys:
                 key = keys[(keys.index(current) + 1) % len(keys)]
             else:
                 key = next((key for key in keys if key.snapshot == current.snapshot), keys[0])
             self._open(key)
-            repeats = f"In {len(keys)} snapshots: Enter again for the next."
-            self._note, self._problem = repeats if len(keys) > 1 else "", False
+            self._say(f"In {len(keys)} snapshots: Enter again for the next." * (len(keys) > 1))
+        elif unlisted := cutting.key_for(parse_id(text)):
+            cutting.start(Wish(unlisted, self._open, self._say, typed=True))
+            self._say("")
+        else:
+            self._say(f"No halo has the ID {text}.", problem=True)
+
+    def _say(self, note: str, problem: bool = False) -> None:
+        self._note, self._problem = note, problem
         self._draw()
+
+    def _draw_cutting(self, *_: object) -> None:
+        wish, (stage, fraction) = self._state.cutting.wish, self._state.cutting.progress
+        self.cutting = (
+            {"text": f"Halo {wish.key.id}: {stage}", "fraction": fraction} if wish else {}
+        )
 
     def _rearrange(self, **changes: Any) -> None:
         self._listing.param.update(**changes)

@@ -107,6 +107,7 @@ class SummaryView(pn.viewable.Viewer):
             ["result", "status", "error", "notice", "busy", "requests", "trial", "tab"],
         )
         state.listing.param.watch(self._draw_status, "version")
+        state.cutting.param.watch(self._draw_status, "wish")
         self._draw_numbers()
         self._draw_status()
 
@@ -150,6 +151,8 @@ class SummaryView(pn.viewable.Viewer):
         state = self._state
         key = state.result.key if state.result else state.key
         status, notice = _describe_status(state), state.notice
+        if (wish := state.cutting.wish) and not wish.typed:
+            notice = f"Halo {wish.key.id} is being cut out of the snapshot. {notice}".strip()
         said = escape(status) if state.status == "failed" else symbols.html(status)
         kind = (
             "trial" if state.trial else "own" if key in state.engine.saved.settings.own else "saved"

@@ -23,7 +23,7 @@ from shellfish_core.workspace.neighbours import Neighbours
 
 _MOST_CIRCLES = 200
 _LEAST_RADIUS = 0.025  # in R200m; a smaller circle could not be seen or pointed at
-_TOOLTIP = "<b>Halo @id</b><br>@mass{safe}<br>@place{safe}"
+_TOOLTIP = "<b>Halo @id</b><br>@mass{safe}<br>@place{safe}<br>Click to open it."
 
 
 class Nearby:
@@ -78,6 +78,15 @@ class Circles:
 
     def show(self, shown: bool) -> None:
         self._renderer.visible = shown
+
+    def id_at(self, x: float, y: float) -> int | None:
+        """Give the ID that the tooltip shows at a point: that of the smallest circle around it."""
+        data = self._source.data
+        xs, ys, radii = np.array([data[name] for name in ("x", "y", "radius")], float)
+        around = np.flatnonzero(np.hypot(xs - x, ys - y) <= radii)
+        if not (self._renderer.visible and len(around)):
+            return None
+        return int(list(data["id"])[around[radii[around].argmin()]])
 
     def rows(self) -> list[list[float]]:
         """List each circle's centre and radius."""

@@ -39,7 +39,7 @@ _PLANE_TIP = (
 _ORIGINAL_TIP = "The shells about this centre in the file given as --shells."
 _NEIGHBOURS_TIP = (
     "Other halos' R200m, where it reaches into the slab. Solid ones are members: lighter halos "
-    "whose centres are inside the shell. Point at one for its ID and mass."
+    "whose centres are inside the shell. Point at one for its ID and mass, and click to open it."
 )
 _NEAR_TIP = "The exported particle IDs also list those within this many R200m of the shell."
 _LAYERS = {
@@ -131,7 +131,7 @@ class SliceView(CardView):
         header.on("thickness", lambda _: self._draw_neighbours())
         for name in self._offered:
             header.on(name, lambda _: self._show_layers())
-        self._map.plot.on_event(Tap, self._choose_ray)
+        self._map.plot.on_event(Tap, self._click)
 
     def _make_layers(self) -> dict[str, theme.Curve]:
         plot = self._map.plot
@@ -185,9 +185,15 @@ class SliceView(CardView):
         self._card.header["number"] = number
         self._state.select(plane=number)
 
-    def _choose_ray(self, event: Any) -> None:
-        if self._section and not self._map.waiting:
-            with pn.io.hold():
+    def _click(self, event: Any) -> None:
+        """Open the neighbour under the pointer, or else choose the ray there."""
+        result = self._state.result
+        if not (result and self._section) or self._map.waiting:
+            return
+        with pn.io.hold():
+            if (neighbour := self._circles.id_at(event.x, event.y)) is not None:
+                self._state.open(result.key._replace(id=neighbour))
+            else:
                 self._state.select(ray=self._section.ray_at(np.arctan2(event.y, event.x)))
 
     def _show_plane(self) -> None:
