@@ -13,7 +13,7 @@ from shellfish_core.io.snapshots import Snapshot, SnapshotOptions, hdf5_rows, op
 from shellfish_core.io.snapshots.extents import hold
 from shellfish_core.io.snapshots.swift import Swift
 from shellfish_core.numerics.parallel import Workers
-from shellfish_core.pipeline.importing import extract, index, measure
+from shellfish_core.pipeline.importing import extract, index, measure, rehearsal
 from shellfish_core.pipeline.importing.extract import Extraction, Target
 from shellfish_core.pipeline.report import Report
 from shellfish_core.pipeline.running.runners import LocalRunner
@@ -193,6 +193,15 @@ def test_equal_masses_are_sampled_in_fewer_large_chunks(tmp_path, monkeypatch, h
     monkeypatch.setattr(Swift, "load", lambda *it: loads.append(it[2]) or load(*it))
     assert np.isnan(open_snapshot(path).header.particle_mass) == heavy
     assert loads.count("masses") == runs
+
+
+def test_a_rehearsal_allows_for_the_rows_that_its_few_halos_spare(tmp_path):
+    tried = [{"x": 50, "y": 45, "z": 52, "r200m": 0.8, "n200m": 100}]
+    run = np.random.default_rng(2).uniform(0, BOX, (3000, 3)), np.full(3000, 100)
+    swift = open_snapshot(write_swift_box(tmp_path, POINTS, BOX, SIDE, 0))
+    assert rehearsal._more_rows(swift, 3.6, tried, *run) > 20
+    gadget = open_snapshot(write_gadget(tmp_path / "gadget.hdf5"))
+    assert rehearsal._more_rows(gadget, 3.6, tried, *run) == 1
 
 
 def test_unchanged_files_are_surveyed_once(tmp_path, monkeypatch):

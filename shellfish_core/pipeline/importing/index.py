@@ -95,6 +95,11 @@ class SnapshotIndex:
             for part, first, low, high in zip(parts, ends, lows, highs, strict=False)
         ]
 
+    def count_rows(self, centers: Floats, radii: Floats) -> int:
+        """Count the rows that must be read to find all particles in these spheres."""
+        reads = self.reads(self._snapshot.parts(), centers, radii)
+        return sum(read.part.size for own in reads for read in own)
+
     def near(self, centers: Floats, radii: Floats) -> Iterator[Particles]:
         """Yield chunks that hold all particles in these spheres. May raise `WrongIndexError`."""
         measured: list[Extents] = []

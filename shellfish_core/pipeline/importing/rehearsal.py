@@ -8,14 +8,17 @@ from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from shellfish_core.analysis.results import OK, HaloResult, cutout_result
 from shellfish_core.finder import warm_up
 from shellfish_core.halo import DEFAULT_REACH
+from shellfish_core.io.snapshots import Snapshot
 from shellfish_core.numerics.arrays import Floats
 from shellfish_core.params import Params
 from shellfish_core.pipeline.importing.diagnosis import diagnose
 from shellfish_core.pipeline.importing.extract import Extraction, Outcome, Target
+from shellfish_core.pipeline.importing.index import SnapshotIndex
 from shellfish_core.pipeline.importing.selection import (
     count_smaller,
     lightest_mass,
@@ -67,7 +70,7 @@ def rehearse(
 
     The snapshot is read once. Temporary files go in `folder`.
     """
-    counts, targets = _choose(opened, report)
+    counts, centers, targets = _choose(opened, report)
     with TemporaryDirectory(prefix="shellfish-", dir=folder) as scratch:
         start, reach = perf_counter(), max(DEFAULT_REACH, params.reach)
         source, snapshot = opened.source, opened.snapshot
@@ -94,16 +97,30 @@ def rehearse(
     counts = np.nan_to_num(counts, nan=inside / max(len(cutouts), 1))
     stored = counts.sum() / inside * sum(it.size for it in cutouts.values())
     fitting = _fitting_seconds(counts, trials) if len(counts) else 0
+    if len(counts) and cutouts:
+        sample = [found[halo].summary for halo in cutouts]
+        reading *= _more_rows(snapshot, reach, sample, centers, counts)
     size, smaller = stored + _ROW_BYTES * len(counts), 0
     if opened.catalog is not None and source.selection.ids is None:
         smaller = count_smaller(opened.catalog.table, source.selection, snapshot)
     return Rehearsal(trials, len(counts), reading + fitting, size, warnings, smaller)
 
 
-def _choose(opened: Opened, report: Report) -> tuple[Floats, list[Target]]:
-    """Give the likely N200m of each halo that would be fitted, and the halos to try."""
+def _more_rows(
+    snapshot: Snapshot, reach: float, tried: list[dict[str, float]], centers: Floats, counts: Floats
+) -> float:
+    """Say how many times more rows the whole run reads, if the snapshot's index spares some."""
+    index, table = SnapshotIndex(snapshot), pd.DataFrame(tried)
+    own = index.count_rows(table[["x", "y", "z"]].to_numpy(), reach * table["r200m"].to_numpy())
+    radii = np.cbrt(counts * (table["r200m"] ** 3).sum() / max(table["n200m"].sum(), 1))
+    return max(index.count_rows(centers, reach * radii) / own, 1)
+
+
+def _choose(opened: Opened, report: Report) -> tuple[Floats, Floats, list[Target]]:
+    """Give the likely N200m and centre of each halo that would be fitted, and the halos to try."""
     if opened.catalog is None:
-        return np.array([nan]), list(list_targets(opened, report).values())
+        [target] = list_targets(opened, report).values()
+        return np.array([nan]), np.array([target.center]), [target]
     selection, snapshot = opened.source.selection, opened.snapshot
     table = shortlist(opened.catalog.table, selection, snapshot)
     masses = rough_masses(table, snapshot)
@@ -113,6 +130,7 @@ def _choose(opened: Opened, report: Report) -> tuple[Floats, list[Target]]:
         table, counts = table[passed], counts[passed]
         # `shortlist` does not apply max_halos if no row has a size, so apply it here.
         table, counts = table.iloc[: selection.max_halos], counts.iloc[: selection.max_halos]
+    centers = table[["x", "y", "z"]].to_numpy(float)
     if table.empty:
         anyone = Selection(min_particles=0, subhalos=not opened.catalog.table.is_host.any())
         table = shortlist(opened.catalog.table, anyone, snapshot)[:_TRIALS]
@@ -121,7 +139,7 @@ def _choose(opened: Opened, report: Report) -> tuple[Floats, list[Target]]:
     ranks = np.maximum(np.geomspace(1, len(table), len(first)).round().astype(int) - 1, first)
     trial = replace(opened.source, selection=Selection(ids=tuple(table.id.iloc[ranks].tolist())))
     targets = list_targets(replace(opened, source=trial), report)
-    return counts.to_numpy() * snapshot.header.matter_share, list(targets.values())
+    return counts.to_numpy() * snapshot.header.matter_share, centers, list(targets.values())
 
 
 def _try(outcome: Outcome, params: Params, threads: int | None) -> Trial:
