@@ -29,7 +29,7 @@ REPAIRS_STAY = (
 
 
 class SavedShells:
-    """Keeps the table of `halos` and the workspace in step. Only this writes to the workspace.
+    """Keeps the table of `halos` and the workspace in step. Only imports also write to it.
 
     `given` are common settings that hold for this run alone, until others are used for all.
     """
