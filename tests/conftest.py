@@ -42,3 +42,11 @@ def private_user_folders(tmp_path_factory):
         for kind in ("CACHE", "CONFIG", "DATA", "STATE"):
             patch.setenv(f"XDG_{kind}_HOME", str(root / kind.lower()))
         yield root
+
+
+@pytest.fixture
+def blind_hash(monkeypatch):
+    """Treat files of over 64 kB as large, and sample only their start, where no particles are."""
+    start_only = {"_WINDOW": 2**9, "_sampled_starts": lambda *_: [0]}
+    for name, value in ({"_WHOLE_BYTES": 2**16, "_LEAST_BYTES": 2**16} | start_only).items():
+        monkeypatch.setattr(f"shellfish_core.workspace.fingerprints.{name}", value)

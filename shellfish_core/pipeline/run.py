@@ -228,7 +228,7 @@ class Run:
         """The halos that were cut out, and whose particles are now damaged or gone."""
         records = self.workspace.records_of(keys)
         names = {key.snapshot for key in keys}
-        present = {name: self.workspace.cutouts.files(name)[1] for name in names}
+        present = {name: self.workspace.cutouts.present(name) for name in names}
         return {k for k in keys if not (k.id in present[k.snapshot] or records[k].problem)}
 
     def _load(self, key: HaloKey, report: Report) -> Halo:

@@ -3,6 +3,8 @@
 import shutil
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from uuid import uuid4
 
@@ -13,7 +15,7 @@ from shellfish_core.numerics.parallel import chunks
 from shellfish_core.workspace.fingerprints import fingerprint
 from shellfish_core.workspace.imports import HaloRecord, Origin
 from shellfish_core.workspace.keys import HaloKey
-from shellfish_core.workspace.packed_cutouts import pack_halos
+from shellfish_core.workspace.packed_cutouts import PackedCutout, pack_halos
 from shellfish_core.workspace.sqlite import locked
 from shellfish_core.workspace.stored_cutouts import PLAN
 from shellfish_core.workspace.track_files import load_tracks, save_tracks
@@ -33,18 +35,16 @@ def clean(workspace: Workspace, particles: bool = False) -> list[str]:
     def busy() -> None:
         raise InputError(f"Another run is importing into {workspace.root}. Try again after it.")
 
-    remarks = []
     with locked(workspace.root / "import.lock", busy), locked(workspace.root / "tracks.lock", busy):
         join_twins(workspace)
-        for name, origin in workspace.imports.origins(epochs=True).items():
+        remarks = list(_drop_imports(workspace, particles))
+        # The backup must not point to files that are about to be deleted.
+        with workspace.database.writing() as connection:
+            workspace.database.back_up(connection)
+        for name in workspace.imports.origins(epochs=True):
             shutil.rmtree(workspace.root / "unfinished" / name, ignore_errors=True)
             for plan in workspace.cutouts.root.glob(f"{name}/*/{PLAN}"):
                 plan.unlink()
-            if kept := _drop_cutouts(workspace, name, origin, particles):
-                remarks.append(
-                    f"The particles of {kept:,} halos in {name} stay, since its files have "
-                    "changed or gone and they could not be cut out again."
-                )
             if damaged := _repack(workspace, name):
                 remarks.append(f"The particles of {damaged:,} halos in {name} were damaged.")
             workspace.cutouts.remove_unused(name)
@@ -63,20 +63,31 @@ def clean(workspace: Workspace, particles: bool = False) -> list[str]:
     return remarks
 
 
-def _drop_cutouts(workspace: Workspace, name: str, origin: Origin, listed_too: bool) -> int:
-    """Delete a superseded import's cut-outs or, with `listed_too`, those of any import.
-
-    If the source files have changed or gone, a cut-out cannot be made again, so it is kept unless a
-    twin holds the same particles. Returns the number kept for that reason.
-    """
+def _drop_imports(workspace: Workspace, listed_too: bool) -> Iterator[str]:
+    """Delete the cut-outs of replaced imports, or of all, and yield remarks on those that stay."""
+    origins = workspace.imports.origins(epochs=True)
     in_use = {*workspace.imports.origins(current=True), *workspace.histories.epochs(current=True)}
-    if name in in_use and not listed_too:
-        return 0
+    chosen = (name for name in origins if listed_too or name not in in_use)
+    # Replaced imports go first, while the twins that make them needless still have particles.
+    for name in sorted(chosen, key=in_use.__contains__):
+        if kept := _drop_cutouts(workspace, name, origins[name]):
+            yield (
+                f"The particles of {kept:,} halos in {name} stay, since its files may have "
+                "changed or gone and they could not be cut out again."
+            )
+
+
+def _drop_cutouts(workspace: Workspace, name: str, origin: Origin) -> int:
+    """Delete an import's cut-outs.
+
+    If the source files may have changed or gone, a cut-out cannot be made again, so it is kept
+    unless a twin holds the same particles. Returns the number kept for that reason.
+    """
     stored = {HaloKey(name, n): it for n, it in workspace.imports.halos(name).items() if it.size}
     take_fingerprints(workspace, (key for key, it in stored.items() if it.fingerprint is None))
     # `content` is empty if the files changed during the import, so their hashes prove nothing.
     if origin.content != "" and all(
-        it.size is None or (Path(it.path).exists() and not it.has_changed()) for it in origin.files
+        it.size is None or (Path(it.path).exists() and not it.doubt()) for it in origin.files
     ):
         workspace.cutouts.forget(stored)
         return 0
@@ -105,41 +116,50 @@ def _drop_cutouts(workspace: Workspace, name: str, origin: Origin, listed_too: b
 
 
 def _repack(workspace: Workspace, name: str) -> int:
-    """Repack a snapshot's halos if their files are many, of version 1, or over half unused.
+    """Repack a snapshot's folder if its files are many, of version 1, or over half unused.
 
     Returns the number of damaged halos. The old files stay until the database points to the new
     ones, so killing the process loses nothing.
     """
-    used, present = workspace.cutouts.files(name)
+    used, groups = workspace.cutouts.held_in(name)
     wasted = sum(path.stat().st_size for path in used if path.exists()) > 2 * sum(used.values())
-    loose = {int(path.stem) for path in used if path.suffix == ".hdf5"}
-    ids = sorted(present if wasted or len(used) - len(loose) > _MOST_FILES else loose)
-    folder, known = workspace.cutouts.root / name / uuid4().hex[:12], workspace.imports.halos(name)
-    damaged: list[HaloKey] = []
+    loose = {HaloKey(name, int(path.stem)) for path in used if path.suffix == ".hdf5"}
+    if not (wasted or len(used) - len(loose) > _MOST_FILES):
+        groups = [[key] for key in loose]
+    groups.sort()
+    folder = workspace.cutouts.root / name / uuid4().hex[:12]
+    known = {it: workspace.imports.halos(it) for it in {key.snapshot for key in chain(*groups)}}
+    damaged: list[list[HaloKey]] = []
 
-    def halos(part: list[int], fingerprints: dict[HaloKey, str]) -> Iterator[Halo]:
-        for key in (HaloKey(name, halo_id) for halo_id in part):
+    def halos(part: list[list[HaloKey]], read: list[tuple[list[HaloKey], str]]) -> Iterator[Halo]:
+        for sharers in part:
             try:
-                halo = workspace.cutouts.find(key).read()
+                halo = workspace.cutouts.find(sharers[0]).read()
             except DamagedError:
-                damaged.append(key)
+                damaged.append(sharers)
             else:
-                fingerprints[key] = fingerprint(halo)
+                read.append((sharers, fingerprint(halo)))
                 yield halo
 
-    for part in chunks(len(ids), _HALOS_IN_PACK):
+    for part in chunks(len(groups), _HALOS_IN_PACK):
         folder.mkdir(exist_ok=True)
-        fingerprints: dict[HaloKey, str] = {}
-        packed = pack_halos(folder, halos(ids[part], fingerprints), durable=True)
-        cutouts = dict(zip(fingerprints, packed, strict=True))
-        records = {
-            key: known[key.id]._replace(size=cutout.size, fingerprint=fingerprints[key])
-            for key, cutout in cutouts.items()
-        }
+        read: list[tuple[list[HaloKey], str]] = []
+        packed = pack_halos(folder, halos(groups[part], read), durable=True)
+        records, cutouts = {}, {}
+        for (sharers, found), cutout in zip(read, packed, strict=True):
+            for key in sharers:
+                # Halos that share their particles may still differ in their numbers, such as Γ.
+                old, record = workspace.cutouts.find(key), known[key.snapshot][key.id]
+                numbers = old.numbers if isinstance(old, PackedCutout) else cutout.numbers
+                cutouts[key] = replace(cutout, numbers=numbers)
+                records[key] = record._replace(
+                    size=cutout.size, fingerprint=record.fingerprint or found
+                )
         workspace.save_halos(records, cutouts)
-    workspace.cutouts.forget(damaged)
-    with workspace.database.writing() as connection:
-        workspace.database.back_up(connection, name)
+    workspace.cutouts.forget(chain(*damaged))
+    if groups:
+        with workspace.database.writing() as connection:
+            workspace.database.back_up(connection)
     return len(damaged)
 
 

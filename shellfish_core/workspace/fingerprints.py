@@ -1,5 +1,6 @@
 """Content hashes that identify files and halos even after they are moved or copied."""
 
+import json
 from collections.abc import Iterable, Sequence
 from hashlib import sha256
 from pathlib import Path
@@ -46,12 +47,18 @@ class Stamp(NamedTuple):
         now = self.of(Path(self.path))
         return now[:3] == self[:3] and self.touched in {None, now.touched}
 
-    def has_changed(self) -> bool:
-        """Whether the file exists, was touched, and has no hash to show it is unchanged."""
-        if self.is_untouched():
-            return False
-        now = self.of(Path(self.path), self.budget)
-        return now.size is not None and not (self.digest and now.digest == self.digest)
+    @property
+    def is_sampled(self) -> bool:
+        """Whether the hash may have left out some of the file."""
+        return (self.size or 0) > self.budget or Path(self.path).is_dir()
+
+    def doubt(self) -> str:
+        """Say that the file "has changed" or "may have changed"; "" if it has not, or is gone."""
+        if self.is_untouched() or (now := self.of(Path(self.path), self.budget)).size is None:
+            return ""
+        if not (self.digest and now.digest == self.digest):
+            return "has changed"
+        return "may have changed" if self.is_sampled else ""
 
 
 def stamps(files: Sequence[Path]) -> list[Stamp]:
@@ -62,6 +69,17 @@ def stamps(files: Sequence[Path]) -> list[Stamp]:
 def content(files: Iterable[Stamp]) -> str:
     """One hash for what these files hold."""
     return sha256(" ".join(stamp.digest for stamp in files).encode()).hexdigest()[:32]
+
+
+def proof(files: Iterable[Stamp]) -> str:
+    """A hash that two sets of files share only if they hold the same bytes.
+
+    A file that was only sampled counts by its path and times too, so a copy of it has another.
+    """
+    terms = [
+        (str(Path(it.path).resolve()), *it[1:]) if it.is_sampled else it.digest for it in files
+    ]
+    return sha256(json.dumps(terms).encode()).hexdigest()[:32]
 
 
 def fingerprint(halo: Halo) -> str:
@@ -78,16 +96,16 @@ def _digest(path: Path, budget: int) -> str:
     size = path.stat().st_size
     digest = sha256(str(size).encode())
     whole = size <= budget
-    starts = (
-        range(0, size, _WINDOW)
-        if whole
-        else np.linspace(0, size - _WINDOW, budget // 4 // _WINDOW).astype(int).tolist()
-    )
+    starts = range(0, size, _WINDOW) if whole else _sampled_starts(size, budget)
     with path.open("rb", buffering=-1 if whole else 0) as file:
         for start in starts:
             file.seek(start)
             digest.update(file.read(_WINDOW))
     return digest.hexdigest()[:32]
+
+
+def _sampled_starts(size: int, budget: int) -> Iterable[int]:
+    return map(int, np.linspace(0, size - _WINDOW, budget // 4 // _WINDOW))
 
 
 @kernel

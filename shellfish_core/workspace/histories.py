@@ -8,7 +8,13 @@ from math import nan
 from typing import NamedTuple
 
 from shellfish_core.workspace.database import Database
-from shellfish_core.workspace.imports import HaloRecord, Origin, add_snapshot, save_halos
+from shellfish_core.workspace.imports import (
+    HaloRecord,
+    Origin,
+    add_snapshot,
+    forget_sightings,
+    save_halos,
+)
 from shellfish_core.workspace.keys import HaloKey
 
 _LINKS = """
@@ -114,6 +120,7 @@ class Histories:
         """Store links and their halos' records. `use` later adds the links to a history."""
         with self.database.writing() as connection:
             save_halos(connection, records)
+            forget_sightings(connection, {key.snapshot for key in records})
             save_links(connection, ((root, link) for link in links), used=False)
 
     def use(self, histories: Mapping[HaloKey, list[Link]]) -> None:

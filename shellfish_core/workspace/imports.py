@@ -49,6 +49,10 @@ class HaloRecord(NamedTuple):
     def summary(self) -> dict[str, float]:
         return {name: getattr(self, name) for name in SUMMARY_COLUMNS}
 
+    def covers(self, reach: float, kinematics: bool) -> bool:
+        """Whether it was cut out at least this far, and with any velocities and IDs wanted."""
+        return not (self.reach < reach or self.kinematics < kinematics)
+
     def with_numbers(self, numbers: Mapping[str, float]) -> Self:
         return type(self)(*map(numbers.get, self._fields, self))  # type: ignore[arg-type]
 
@@ -95,6 +99,15 @@ class Origin(NamedTuple):
     def is_untouched(self) -> bool:
         return all(stamp.is_untouched() for stamp in self.files)
 
+    def replaces(self, other: "Origin") -> bool:
+        """Whether both are versions of one source, by their paths or else by their hashes."""
+
+        def terms(it: Origin) -> list[object]:
+            place = json.loads(it.identity)[2:]
+            return [it.content, it.options, place, [stamp.digest for stamp in it.files]]
+
+        return self.identity == other.identity or bool(self.content and terms(self) == terms(other))
+
     def distrusted(self) -> "Origin":
         """A copy with an empty content hash, so that this import never matches any files again."""
         return self._replace(content="")
@@ -132,15 +145,14 @@ class ImportLog:
             return add_snapshot(connection, label, avoid)
 
     def make_current(self, name: str, origin: Origin) -> list[str]:
-        """Make `name` the current import of its paths, and return the names it replaces."""
-        query = "SELECT name FROM snapshots WHERE identity = ? AND current AND name != ?"
+        """Make `name` the current import of its source, and return the names it replaces."""
         with self.database.writing() as connection:
-            before = [row["name"] for row in connection.execute(query, (origin.identity, name))]
+            listed = read_origins(connection, current=True)
+            before = [it for it in listed if it != name and origin.replaces(listed[it])]
             if read_origins(connection).get(name) != origin:
                 connection.execute("DELETE FROM imports WHERE snapshot = ?", (name,))
-            connection.execute(
-                "UPDATE snapshots SET current = 0 WHERE identity = ?", (origin.identity,)
-            )
+            query = "UPDATE snapshots SET current = 0 WHERE name = ?"
+            connection.executemany(query, [(it,) for it in before])
             connection.execute(
                 "UPDATE snapshots SET (identity, options, files, content, meaning, current, turn) "
                 "= (?, ?, ?, ?, ?, 1, (SELECT max(turn) + 1 FROM snapshots)) WHERE name = ?",
@@ -155,6 +167,17 @@ class ImportLog:
             changes = [(False, name), *((True, it) for it in earlier)]
             connection.executemany("UPDATE snapshots SET current = ? WHERE name = ?", changes)
             self.database.back_up_snapshots(connection)
+
+    def sightings(self, name: str) -> set[str]:
+        """The `proof` of each set of files that was found to hold all of a snapshot's halos."""
+        with self.database.reading() as connection:
+            query = "SELECT proof FROM sightings WHERE snapshot = ?"
+            return {row["proof"] for row in connection.execute(query, (name,))}
+
+    def add_sightings(self, name: str, proofs: Iterable[str]) -> None:
+        with self.database.writing() as connection:
+            rows = [(name, it) for it in proofs]
+            connection.executemany("INSERT OR IGNORE INTO sightings VALUES (?, ?)", rows)
 
     def source_files(self) -> list[Path]:
         """Every file that anything was imported from."""
@@ -247,6 +270,11 @@ def add_snapshot(connection: sqlite3.Connection, label: str, avoid: Iterable[str
     name = next(name for name in names if name.lower() not in taken)
     connection.execute("INSERT INTO snapshots (name, current) VALUES (?, 0)", (name,))
     return name
+
+
+def forget_sightings(connection: sqlite3.Connection, names: Iterable[str]) -> None:
+    """Call this when snapshots gain particles, which the files seen earlier may not hold."""
+    connection.executemany("DELETE FROM sightings WHERE snapshot = ?", [(it,) for it in names])
 
 
 def save_halos(connection: sqlite3.Connection, records: Mapping[HaloKey, HaloRecord]) -> None:

@@ -66,6 +66,13 @@ MIGRATIONS: list[tuple[Step, ...]] = [
         "INSERT INTO settings SELECT 'defaults', '', '{}' WHERE EXISTS (SELECT 1 FROM snapshots)",
     ),
     (
+        # A halo's packs may lie in the folder of the snapshot that it was inherited from.
+        "UPDATE cutouts SET folder = snapshot || '/' || folder",
+        """CREATE TABLE donors (
+            snapshot TEXT NOT NULL, id TEXT NOT NULL, donor_snapshot TEXT NOT NULL,
+            donor_id TEXT NOT NULL, PRIMARY KEY (snapshot, id))""",
+        """CREATE TABLE sightings (
+            snapshot TEXT NOT NULL, proof TEXT NOT NULL, PRIMARY KEY (snapshot, proof))""",
         "ALTER TABLE results RENAME TO json_results",
         """CREATE TABLE results (
             snapshot TEXT NOT NULL, id TEXT NOT NULL, params TEXT NOT NULL, version TEXT NOT NULL,
@@ -89,4 +96,4 @@ def migrate(connection: sqlite3.Connection, migrations: list[tuple[Step, ...]]) 
 
 
 # What people made, and what finds their halos again. All else can be worked out anew.
-BACKED_UP = ("halos", "cutouts", "settings", "verdicts", "edits", "links")
+BACKED_UP = ("halos", "cutouts", "settings", "verdicts", "edits", "links", "donors")

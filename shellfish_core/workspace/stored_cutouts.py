@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -30,11 +31,19 @@ _FIND = """
     SELECT snapshots.folder AS adopted, problem, size, cutouts.*
     FROM halos JOIN snapshots ON name = halos.snapshot LEFT JOIN cutouts USING (snapshot, id)
     WHERE halos.snapshot = ? AND halos.id = ?"""
+_ROWS = """
+    SELECT snapshot, id, size, folder, numbers, runs, checksum
+    FROM halos LEFT JOIN cutouts USING (snapshot, id) WHERE size"""
+_OWN = f"{_ROWS} AND snapshot = :name"
+_HELD = f"{_OWN} AND runs IS NULL UNION ALL {_ROWS} AND instr(folder, :name || '/') = 1"
 
 
 @dataclass(frozen=True)
 class StoredCutouts:
-    """The cut-outs under `root`, which has a folder for each snapshot."""
+    """The cut-outs under `root`, which has a folder for each snapshot.
+
+    A halo that was inherited shares its donor's runs, which stay in the folder they were cut into.
+    """
 
     database: Database
     root: Path
@@ -56,14 +65,20 @@ class StoredCutouts:
             return CutoutFile(path)
         if not _is_whole(row):
             raise DamagedError("The record of this halo's particles is damaged.")
-        folder = self.root / key.snapshot / row["folder"]
-        return PackedCutout.from_json(folder, np.frombuffer(row["runs"], RUN), row["numbers"])
+        return self._cutout(row)
+
+    def every(self, snapshot: str) -> dict[int, Cutout]:
+        """Give the cut-outs of the halos that `present` names."""
+        rows = self._survey(_OWN, snapshot)[1]
+        return {int(row["id"]): self._cutout(row) for sharers in rows for row in sharers}
 
     def save(self, connection: sqlite3.Connection, cutouts: Mapping[HaloKey, PackedCutout]) -> None:
+        place = cache(lambda folder: folder.relative_to(self.root).as_posix())
+
         def rows() -> Iterator[tuple[object, ...]]:
             for key, cutout in cutouts.items():
                 numbers, runs = cutout.to_json(), cutout.runs.tobytes()
-                yield *key.stored, cutout.folder.name, numbers, runs, _checksum(numbers, runs)
+                yield *key.stored, place(cutout.folder), numbers, runs, _checksum(numbers, runs)
 
         connection.executemany("INSERT OR REPLACE INTO cutouts VALUES (?, ?, ?, ?, ?, ?)", rows())
 
@@ -94,39 +109,21 @@ class StoredCutouts:
             return isinstance(error, DamagedError)
         return False
 
-    def files(self, snapshot: str) -> tuple[dict[Path, int], set[int]]:
-        """Return the bytes in use in each file, and the IDs of the halos whose files are whole."""
-        query = (
-            "SELECT id, size, folder, numbers, runs, checksum FROM halos "
-            "LEFT JOIN cutouts USING (snapshot, id) WHERE snapshot = ? AND size"
-        )
-        used: dict[Path, int] = {}
-        present: set[int] = set()
-        packed = defaultdict(list)
-        with self.database.reading() as connection:
-            for row in connection.execute(query, (snapshot,)):
-                if row["runs"] is None:
-                    path = self.root / snapshot / f"{row['id']}.hdf5"
-                    if _size(path) == row["size"]:
-                        used[path] = row["size"]
-                        present.add(int(row["id"]))
-                elif _is_whole(row):
-                    packed[row["folder"]].append((int(row["id"]), row["runs"]))
-        for folder, halos in packed.items():
-            runs = np.frombuffer(b"".join(blob for _, blob in halos), RUN)
-            owners = np.repeat(range(len(halos)), [len(blob) // RUN.itemsize for _, blob in halos])
-            sizes = column_bytes(runs)
-            numbers, which = np.unique(runs["pack"], return_inverse=True)
-            paths = [pack_path(self.root / snapshot / folder, number) for number in numbers]
-            ends = np.array(list(map(_size, paths)), np.int64)[which]
-            short = set(owners[(runs["starts"] + sizes).max(axis=1, initial=0) > ends].tolist())
-            present.update(halo for index, (halo, _) in enumerate(halos) if index not in short)
-            used.update(zip(paths, map(int, np.bincount(which, sizes.sum(axis=1))), strict=True))
-        return used, present
+    def present(self, snapshot: str) -> set[int]:
+        """The IDs of a snapshot's halos whose files are whole, wherever those lie."""
+        return {int(row["id"]) for sharers in self._survey(_OWN, snapshot)[1] for row in sharers}
+
+    def held_in(self, snapshot: str) -> tuple[dict[Path, int], list[list[HaloKey]]]:
+        """Describe a snapshot's folder, which the halos of other snapshots may use too.
+
+        Returns the bytes in use in each file, and the halos that share each whole cut-out there.
+        """
+        used, rows = self._survey(_HELD, snapshot)
+        return used, [list(map(HaloKey.from_row, sharers)) for sharers in rows]
 
     def remove_unused(self, snapshot: str) -> None:
         """Delete the files that no halo needs, except those of an unfinished extraction."""
-        used, _ = self.files(snapshot)
+        used, _ = self._survey(_HELD, snapshot)
         for path in sorted((self.root / snapshot).rglob("*"), reverse=True):
             place = path.relative_to(self.root / snapshot).as_posix()
             if _EXTRACTION.fullmatch(place):
@@ -134,6 +131,40 @@ class StoredCutouts:
                     path.rmdir()
             elif _OURS.fullmatch(place) and not (path in used or path.with_name(PLAN).exists()):
                 path.unlink()
+
+    def _survey(self, query: str, name: str) -> tuple[dict[Path, int], list[list[sqlite3.Row]]]:
+        """Return the bytes in use in each file, and the rows that share each whole cut-out."""
+        used: dict[Path, int] = {}
+        whole = []
+        packed: dict[str, dict[bytes, list[sqlite3.Row]]] = defaultdict(dict)
+        with self.database.reading() as connection:
+            for row in connection.execute(query, {"name": name}):
+                if row["runs"] is None:
+                    if _size(path := self._loose_path(row)) == row["size"]:
+                        used[path] = row["size"]
+                        whole.append([row])
+                elif _is_whole(row):
+                    packed[row["folder"]].setdefault(row["runs"], []).append(row)
+        for folder, halos in packed.items():
+            runs = np.frombuffer(b"".join(halos), RUN)
+            owners = np.repeat(range(len(halos)), [len(blob) // RUN.itemsize for blob in halos])
+            sizes = column_bytes(runs)
+            numbers, which = np.unique(runs["pack"], return_inverse=True)
+            paths = [pack_path(self.root / folder, number) for number in numbers]
+            ends = np.array(list(map(_size, paths)), np.int64)[which]
+            short = set(owners[(runs["starts"] + sizes).max(axis=1, initial=0) > ends].tolist())
+            whole += (rows for index, rows in enumerate(halos.values()) if index not in short)
+            used.update(zip(paths, map(int, np.bincount(which, sizes.sum(axis=1))), strict=True))
+        return used, whole
+
+    def _loose_path(self, row: sqlite3.Row) -> Path:
+        return CutoutFolder(self.root).path(HaloKey.from_row(row))
+
+    def _cutout(self, row: sqlite3.Row) -> Cutout:
+        if row["runs"] is None:
+            return CutoutFile(self._loose_path(row))
+        runs = np.frombuffer(row["runs"], RUN)
+        return PackedCutout.from_json(self.root / row["folder"], runs, row["numbers"])
 
 
 def _checksum(numbers: str, runs: bytes) -> int:

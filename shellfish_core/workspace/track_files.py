@@ -16,6 +16,7 @@ from shellfish_core.errors import DamagedError, InputError
 from shellfish_core.io.atomic import replacing
 from shellfish_core.io.hdf5 import reading_own
 from shellfish_core.numerics.arrays import freeze
+from shellfish_core.workspace.inheritance import lineages
 from shellfish_core.workspace.keys import HaloKey
 from shellfish_core.workspace.sqlite import transaction
 from shellfish_core.workspace.workspace import Workspace
@@ -33,7 +34,12 @@ class StoredTracks(NamedTuple):
 
 
 def load_tracks(workspace: Workspace, key: HaloKey) -> StoredTracks | None:
-    """Load a halo's tracks, or None. Raises `DamagedError` if they fail their checksum."""
+    """Load a halo's tracks, or else its donor's, or None. May raise `DamagedError`."""
+    found = (_own_tracks(workspace, it) for it in lineages(workspace, [key])[key])
+    return next(filter(None, found), None)
+
+
+def _own_tracks(workspace: Workspace, key: HaloKey) -> StoredTracks | None:
     if (store := workspace.root / STORE).exists():
         with _opened_store(store) as connection:
             query = "SELECT arrays FROM tracks WHERE snapshot = ? AND id = ?"
@@ -74,7 +80,8 @@ def tracked_halos(workspace: Workspace) -> list[HaloKey]:
     if (store := workspace.root / STORE).exists():
         with _opened_store(store) as connection:
             stored.update(map(tuple, connection.execute("SELECT snapshot, id FROM tracks")))
-    return [key for key in (workspace.keys() if stored else []) if key.stored in stored]
+    lines = lineages(workspace, workspace.keys() if stored else [])
+    return [key for key, line in lines.items() if any(it.stored in stored for it in line)]
 
 
 def _folders(workspace: Workspace) -> list[tuple[str, Path]]:

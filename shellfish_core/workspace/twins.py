@@ -43,7 +43,9 @@ _TWINS = """
     FROM halos JOIN snapshots ON name = snapshot WHERE fingerprint IN (
         SELECT fingerprint FROM halos WHERE fingerprint != ''
         GROUP BY fingerprint HAVING min(snapshot) != max(snapshot))
-    ORDER BY shown DESC, root IS NULL DESC, turn DESC, snapshots.rowid DESC"""
+    ORDER BY shown DESC, root IS NULL DESC,
+        ifnull((SELECT own.turn FROM snapshots AS own WHERE own.name = snapshots.root), turn) DESC,
+        snapshots.rowid DESC"""
 
 
 class MergeCounts(NamedTuple):

@@ -22,9 +22,14 @@ from shellfish_core.halo import SUMMARY_COLUMNS, Halo
 from shellfish_core.io.tables import id_array
 from shellfish_core.workspace import database
 from shellfish_core.workspace.database import Database
-from shellfish_core.workspace.fingerprints import Stamp
 from shellfish_core.workspace.histories import Histories
-from shellfish_core.workspace.imports import HaloRecord, ImportLog, as_json, save_halos
+from shellfish_core.workspace.imports import (
+    HaloRecord,
+    ImportLog,
+    as_json,
+    forget_sightings,
+    save_halos,
+)
 from shellfish_core.workspace.keys import HaloKey
 from shellfish_core.workspace.packed_cutouts import PackedCutout
 from shellfish_core.workspace.results import StoredResults
@@ -99,6 +104,7 @@ class Workspace:
         with self.database.writing() as connection:
             save_halos(connection, records)
             self.cutouts.save(connection, cutouts)
+            forget_sightings(connection, {key.snapshot for key in cutouts})
 
     def records(self, unlisted: bool = False) -> dict[HaloKey, HaloRecord]:
         """Every listed halo, or every halo, by snapshot and then in its catalog's order."""
@@ -183,14 +189,13 @@ class Workspace:
         return Box(Cosmology(), nan)
 
     def changed_sources(self) -> list[str]:
-        """A sentence for each snapshot whose files have changed. Absent files are no change."""
-        changed = {
-            name: next(filter(Stamp.has_changed, origin.files), None)
-            for name, origin in self.imports.origins(current=True).items()
-        }
-        return [
-            f"{stamp.path} has changed since {name} was imported. The workspace holds the "
-            "earlier data; give the snapshot as the source to import it again."
-            for name, stamp in changed.items()
-            if stamp
-        ]
+        """A sentence for each snapshot whose files may have changed. Absent ones do not count."""
+        sentences = []
+        for name, origin in self.imports.origins(current=True).items():
+            doubts = (f"{it.path} {doubt}" for it in origin.files if (doubt := it.doubt()))
+            if first := next(doubts, None):
+                sentences.append(
+                    f"{first} since {name} was imported. The workspace holds the earlier data; "
+                    "give the snapshot as the source to import it again."
+                )
+        return sentences

@@ -1,4 +1,8 @@
 import shutil
+import sqlite3
+from contextlib import contextmanager, suppress
+from functools import partial
+from itertools import count
 
 import pytest
 
@@ -51,3 +55,28 @@ class Desk:
 def desk(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path / "user"))
     return Desk(tmp_path)
+
+
+class Killed(BaseException):
+    pass
+
+
+@pytest.fixture
+def killed_at(monkeypatch):
+    """Stop a block at its nth commit, to the database or its backup, as a kill would."""
+
+    @contextmanager
+    def doomed(commits):
+        tally = count()
+
+        class Doomed(sqlite3.Connection):
+            def execute(self, statement, *values):
+                if statement == "COMMIT" and self.total_changes and next(tally) >= commits:
+                    raise Killed
+                return super().execute(statement, *values)
+
+        with monkeypatch.context() as patch, suppress(Killed):
+            patch.setattr(sqlite3, "connect", partial(sqlite3.connect, factory=Doomed))
+            yield
+
+    return doomed

@@ -1,38 +1,24 @@
-"""Random sequences of import, judge, move, kill, damage, clean and reopen lose no verdict."""
+"""Random sequences of imports, changed files, kills, damage and cleaning lose no verdict."""
 
 import os
 import random
-import sqlite3
-from contextlib import suppress
-from itertools import count
 
+import pandas as pd
 import pytest
 
 from shellfish_core import load
 from shellfish_core.workspace.workspace import Workspace
 
-CONNECT = sqlite3.connect
+
+@pytest.fixture(params=range(6))
+def seed(request):
+    """With every other seed, the snapshot counts as large."""
+    if request.param % 2:
+        request.getfixturevalue("blind_hash")
+    return request.param
 
 
-class Killed(BaseException):
-    pass
-
-
-def doom(patch, commits):
-    """Stop everything at the nth commit, to the database or its backup, as a kill would."""
-    tally = count()
-
-    class Doomed(sqlite3.Connection):
-        def execute(self, statement, *values):
-            if statement == "COMMIT" and self.total_changes and next(tally) >= commits:
-                raise Killed
-            return super().execute(statement, *values)
-
-    patch.setattr(sqlite3, "connect", lambda *a, **k: CONNECT(*a, factory=Doomed, **k))
-
-
-@pytest.mark.parametrize("seed", range(6))
-def test_every_verdict_is_kept_once(desk, monkeypatch, seed):
+def test_every_verdict_is_kept_once(desk, killed_at, seed):
     rng, expected, run = random.Random(seed), {}, desk.folder / "run"
     desk.load(ids=0)
 
@@ -47,8 +33,7 @@ def test_every_verdict_is_kept_once(desk, monkeypatch, seed):
         expected[halo] = said
 
     def kill():
-        with monkeypatch.context() as patch, suppress(Killed):
-            doom(patch, rng.randrange(7))
+        with killed_at(rng.randrange(7)):
             rng.choice([imported, clean])()
 
     def clean():
@@ -65,8 +50,14 @@ def test_every_verdict_is_kept_once(desk, monkeypatch, seed):
     def touch():
         os.utime(desk.data / "snap.hdf5", (step, step))
 
+    def correct():
+        table = pd.read_csv(desk.data / "halos.csv")
+        table.loc[rng.randrange(3), "m200m"] *= 1.001
+        table.to_csv(desk.data / "halos.csv", index=False)
+
+    actions = [judge, judge, judge, imported, kill, kill, clean, damage, move, touch, correct]
     for step in range(25):  # noqa: B007
-        rng.choice([judge, judge, judge, imported, kill, kill, clean, damage, move, touch])()
+        rng.choice(actions)()
         Workspace(run)
         simulation = imported()
         assert desk.said(simulation) == {

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict
+from functools import partial
 from itertools import zip_longest
 from math import isnan, log1p
 from threading import Event
@@ -20,9 +21,10 @@ from shellfish_core.pipeline.following.search import search
 from shellfish_core.pipeline.following.tracking import Tracking
 from shellfish_core.pipeline.importing.identity import meaning, same_meaning, without_unset
 from shellfish_core.pipeline.importing.measure import known_mean_density
+from shellfish_core.pipeline.importing.reuse import Reuse
 from shellfish_core.pipeline.report import Report
 from shellfish_core.pipeline.running.resources import WHOLE_MACHINE, Resources
-from shellfish_core.pipeline.running.runners import open_runner
+from shellfish_core.pipeline.running.runners import Runner, open_runner
 from shellfish_core.workspace.fingerprints import content, stamps
 from shellfish_core.workspace.imports import Origin, as_json
 from shellfish_core.workspace.keys import HaloKey
@@ -60,7 +62,7 @@ def follow_halos(
             open_runner(resources, cancel) as runner,
             locked(workspace.root / "tracks.lock", runner.workers.check),
         ):
-            plans = list(_plans(workspace, roots, history, options, labelled))
+            plans = list(_plans(workspace, roots, history, options, runner, labelled))
             linkings = [Linking(workspace, *it, resources.memory, runner, labelled) for it in plans]
             tracking = Tracking(workspace, track, resources.memory, labelled, runner.workers.check)
             own = workspace.record(plans[0].roots[0]).redshift if plans else 0
@@ -84,7 +86,7 @@ class _Plan(NamedTuple):
     """The halos of one snapshot, and the epochs to follow them to, keyed by workspace name."""
 
     roots: list[HaloKey]
-    epochs: dict[str, Snapshot]
+    epochs: dict[str, Reuse]
 
 
 class _Labelled(Report):
@@ -113,6 +115,7 @@ def _plans(
     roots: Sequence[HaloKey],
     snapshots: Sequence[Snapshot],
     options: SnapshotOptions,
+    runner: Runner,
     report: Report,
 ) -> Iterator[_Plan]:
     """Pair the halos of each snapshot with the epochs that belong to the same simulation."""
@@ -129,8 +132,8 @@ def _plans(
         for name, keys in groups.items()
     }
     for name, epochs in _usable_epochs(halos, snapshots, report).items():
-        named = {_epoch_name(workspace, name, it, options): it for it in epochs}
-        yield _Plan(groups[name], named)
+        named = (_named_epoch(workspace, name, it, options, runner, report) for it in epochs)
+        yield _Plan(groups[name], dict(named))
 
 
 def _first_undamaged(workspace: Workspace, keys: list[HaloKey]) -> Halo:
@@ -167,13 +170,19 @@ def _usable_epochs(
     return usable
 
 
-def _epoch_name(
-    workspace: Workspace, root: str, snapshot: Snapshot, options: SnapshotOptions
-) -> str:
+def _named_epoch(
+    workspace: Workspace,
+    root: str,
+    snapshot: Snapshot,
+    options: SnapshotOptions,
+    runner: Runner,
+    report: Report,
+) -> tuple[str, Reuse]:
     """Return an epoch's name in the workspace, registering the epoch if it is new.
 
-    A known epoch is recognised by its content hash, even if its files have moved.
+    A known epoch is recognised by its hash and its halos' particles, even if its files have moved.
     """
+    compared = partial(Reuse, workspace, snapshot, runner=runner, report=report, epoch=True)
     epochs, understood = workspace.histories.epochs(), meaning(snapshot)
     stored = {
         name: origin
@@ -183,7 +192,7 @@ def _epoch_name(
     path = str(snapshot.files[0].resolve())
     for name, origin in stored.items():
         if json.loads(origin.identity)[0] == path and origin.is_untouched():
-            return name
+            return name, compared(origin)
     files = stamps(snapshot.files)
     flags = without_unset(asdict(options) | {"redshift": None})
     origin = Origin(
@@ -193,6 +202,8 @@ def _epoch_name(
         content(files),
         understood,
     )
-    known = next((name for name, it in stored.items() if it.content == origin.content), None)
+    reuse = compared(origin)
+    alike = (it for it in reuse.relatives if it in stored and stored[it].content == origin.content)
+    known = next((name for name in alike if reuse.holds_all(name, {})), None)
     label = snapshot.files[0].name.removesuffix(".hdf5").removesuffix(".h5")
-    return workspace.histories.note_epoch(known, f"{root}-to-{label}", root, origin)
+    return workspace.histories.note_epoch(known, f"{root}-to-{label}", root, origin), reuse

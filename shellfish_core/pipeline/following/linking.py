@@ -28,10 +28,12 @@ from shellfish_core.pipeline.following.reporting import report_gamma, report_lin
 from shellfish_core.pipeline.following.search import Request
 from shellfish_core.pipeline.importing.extract import Extraction, Target
 from shellfish_core.pipeline.importing.measure import measured_radius
+from shellfish_core.pipeline.importing.reuse import Reuse
 from shellfish_core.pipeline.report import Report
 from shellfish_core.pipeline.running.runners import Runner
 from shellfish_core.workspace.histories import Link
 from shellfish_core.workspace.imports import HaloRecord
+from shellfish_core.workspace.inheritance import inherit
 from shellfish_core.workspace.keys import HaloKey, name_halos
 from shellfish_core.workspace.packed_cutouts import PackedCutout
 from shellfish_core.workspace.workspace import Workspace
@@ -53,13 +55,14 @@ class Linking:
         self,
         workspace: Workspace,
         roots: Sequence[HaloKey],
-        epochs: dict[str, Snapshot],
+        epochs: dict[str, Reuse],
         memory: int,
         runner: Runner,
         report: Report,
     ) -> None:
         self._workspace, self._runner, self._report = workspace, runner, report
-        self._root, self._epochs = roots[0].snapshot, epochs
+        self._root, self._reuses = roots[0].snapshot, epochs
+        self._epochs = {name: it.snapshot for name, it in epochs.items()}
         known = workspace.imports.halos(self._root)
         self._records = {key.id: known[key.id] for key in roots}
         self._redshift = known[roots[0].id].redshift
@@ -87,13 +90,20 @@ class Linking:
         if not (name := self._name(snapshot)):
             return
         workspace = self._workspace
-        known, (_, present) = workspace.imports.halos(name), workspace.cutouts.files(name)
+        known, present = workspace.imports.halos(name), workspace.cutouts.present(name)
         found = {n: it for n, it in known.items() if n in self._records and not it.problem}
         targets = [
             Target(halo, it.x, it.y, it.z, it.r200m, it.m200m)
             for halo, it in found.items()
             if halo not in present or it.reach < reach
         ]
+        heirs = {
+            halo: it.updated(found[halo].position, found[halo].listed, nan)
+            for halo, it in self._reuses[name].bequests(name, targets, reach, True).items()
+        }
+        inherit(workspace, name, heirs)
+        done = {halo for halo, it in heirs.items() if it.cutout and it.record.covers(reach, True)}
+        targets = [it for it in targets if it.id not in done]
         extraction = Extraction(snapshot, reach, True, workspace.cutouts.root / name)
         for outcomes in extraction.run(targets, self._runner, self._report):
             records: dict[HaloKey, HaloRecord] = {}

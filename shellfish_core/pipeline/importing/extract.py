@@ -14,6 +14,7 @@ from collections.abc import Callable, Iterator, Sequence, Sized
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from hashlib import sha256
 from itertools import chain, count
 from math import inf, isfinite, isnan, nan
 from pathlib import Path
@@ -39,6 +40,7 @@ from shellfish_core.pipeline.report import Report
 from shellfish_core.pipeline.running.runners import Result, Runner, Task
 from shellfish_core.workspace import packs
 from shellfish_core.workspace.fingerprints import fingerprint
+from shellfish_core.workspace.imports import as_json
 from shellfish_core.workspace.packed_cutouts import (
     HaloNumbers,
     PackedCutout,
@@ -196,7 +198,10 @@ class Extraction:
     def _plan(self, targets: list[Target]) -> tuple[Path, dict[tuple[float, ...], int]]:
         """Write or resume a plan. Return its folder, and each sphere's index in it."""
         spheres = dict.fromkeys(target.sphere for target in targets)
-        terms = (self.reach, self.kinematics, PART_PARTICLES, _MOST_PACKS)
+        # The first row is a hash of the terms, so that no pass is resumed in files that changed.
+        facts = [float(self.reach), self.kinematics, PART_PARTICLES, _MOST_PACKS]
+        digest = sha256(as_json([facts, self.snapshot.state()]).encode()).digest()
+        terms = tuple(np.frombuffer(digest, "<u4", 4).tolist())
         for path in self.root.glob(f"*/{PLAN}"):
             with suppress(OSError, ValueError, EOFError):
                 earlier, *planned = map(tuple, np.load(path).tolist())

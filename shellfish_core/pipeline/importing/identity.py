@@ -5,13 +5,15 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict, replace
 from math import isclose, isnan, nan
 
-from shellfish_core.io.snapshots import Snapshot
+from shellfish_core.io.snapshots import Header, Snapshot
 from shellfish_core.pipeline.importing.extract import Target
 from shellfish_core.pipeline.importing.source import Source
 from shellfish_core.workspace.imports import HaloRecord, Origin, as_json
 
 # Relative tolerance: headers are often float32, and a flag repeats them to only a few digits.
 _SAME = 2e-6
+# A catalog that another program has rewritten may differ in its last digits.
+_SAME_ROW = 1e-7
 
 
 def meaning(snapshot: Snapshot) -> str:
@@ -46,8 +48,10 @@ def given_flags(source: Source) -> list[dict[str, object]]:
     return [without_unset(asdict(it)) for it in (source.snapshot_options, source.catalog_options)]
 
 
-def same_particles(stored: Origin, found: Origin, own: Snapshot, completed: Snapshot) -> bool:
-    """Whether a stored import and the files now found yield the same particles.
+def seem_same(stored: Origin, found: Origin, own: Snapshot, completed: Snapshot) -> bool:
+    """Whether a stored import and the files now found agree in their hashes and their meaning.
+
+    The hash of a large file is only of a sample, so the particles may still differ.
 
     `own` is the snapshot as its files and flags describe it. `completed` also has the values that
     were filled in from its catalog.
@@ -69,25 +73,37 @@ def same_particles(stored: Origin, found: Origin, own: Snapshot, completed: Snap
 
 
 def same_halos(
-    stored: Mapping[int, HaloRecord], listed: Mapping[int, Target], share: float
+    stored: Mapping[int, HaloRecord], listed: Mapping[int, Target], header: Header
 ) -> bool:
     """Whether a catalog lists some of the stored halos, and agrees with the record of each."""
     cut = {halo: record for halo, record in stored.items() if not record.problem}
     both = cut.keys() & listed.keys()
-    return bool(both or not cut) and all(_agrees(cut[it], listed[it], share) for it in both)
+    return bool(both or not cut) and all(
+        same_sphere(cut[it], listed[it], header)
+        and _all_close([(cut[it].gamma, listed[it].gamma)], _SAME_ROW)
+        for it in both
+    )
 
 
-def _agrees(record: HaloRecord, target: Target, share: float) -> bool:
-    said = [target.x, target.y, target.z, target.gamma]
-    kept = [record.x, record.y, record.z, record.gamma]
-    if target.measure or isnan(target.r200m):
+def is_measured(target: Target) -> bool:
+    """Whether the target's R200m is to come from its particles."""
+    return target.measure or isnan(target.r200m)
+
+
+def same_sphere(record: HaloRecord, target: Target, header: Header) -> bool:
+    """Whether a stored halo has the centre, R200m and M200m that the target would be given."""
+    said, kept = [target.x, target.y, target.z], [record.x, record.y, record.z]
+    if is_measured(target):
         # A measured R200m encloses exactly M200m, whereas a catalog's almost never does.
-        if not isclose(record.m200m * share, record.enclosed_mass, rel_tol=1e-4):
+        masses = record.m200m, header.cosmology.m200m(record.r200m)
+        if not _all_close(
+            ((it * header.matter_share, record.enclosed_mass) for it in masses), 1e-4
+        ):
             return False
     else:
         said += [target.r200m, target.m200m if target.m200m > 0 else record.enclosed_mass]
         kept += [record.r200m, record.m200m]
-    return _all_close(zip(said, kept, strict=True), 1e-7)
+    return _all_close(zip(said, kept, strict=True), _SAME_ROW)
 
 
 def _all_close(pairs: Iterable[tuple[float, float]], tolerance: float) -> bool:

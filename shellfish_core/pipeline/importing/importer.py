@@ -1,4 +1,8 @@
-"""Bringing a source's halos into a workspace, doing only what is not done yet."""
+"""Bringing a source's halos into a workspace, doing only what is not done yet.
+
+A key always means the same particles and catalog values, so a change to any stored halo starts a
+new import. Each halo that an import lacks is then inherited from another, or else cut out.
+"""
 
 from dataclasses import asdict, dataclass, replace
 from functools import cache
@@ -7,20 +11,22 @@ from threading import Event
 from shellfish_core.errors import DamagedError, InputError
 from shellfish_core.finder import REVISION
 from shellfish_core.halo import DEFAULT_REACH
+from shellfish_core.pipeline.importing.cutting import cut_out
 from shellfish_core.pipeline.importing.diagnosis import diagnose
 from shellfish_core.pipeline.importing.extract import Extraction, Target
 from shellfish_core.pipeline.importing.identity import (
     given_flags,
     meaning,
     same_halos,
-    same_particles,
+    seem_same,
 )
+from shellfish_core.pipeline.importing.reuse import Reuse
 from shellfish_core.pipeline.importing.selection import (
     admits,
     count_smaller,
+    describe_skipped,
     heaviest,
     nothing_chosen,
-    offer_smaller,
 )
 from shellfish_core.pipeline.importing.source import DEFAULT_MIN_PARTICLES, Source
 from shellfish_core.pipeline.importing.targets import (
@@ -29,22 +35,19 @@ from shellfish_core.pipeline.importing.targets import (
     list_targets,
     listed_targets,
     open_files,
-    with_radii,
 )
 from shellfish_core.pipeline.report import Report
 from shellfish_core.pipeline.running.resources import WHOLE_MACHINE, Resources
 from shellfish_core.pipeline.running.runners import Runner, open_runner
 from shellfish_core.workspace.fingerprints import content
 from shellfish_core.workspace.imports import HaloRecord, ImportRecord, Origin, as_json
+from shellfish_core.workspace.inheritance import inherit
 from shellfish_core.workspace.keys import HaloKey
 from shellfish_core.workspace.neighbours import store_neighbours
 from shellfish_core.workspace.packed_cutouts import PackedCutout
 from shellfish_core.workspace.sqlite import locked
 from shellfish_core.workspace.twins import join_twins
 from shellfish_core.workspace.workspace import Workspace
-
-# If the measured R200m exceeds the guess, the halo is cut out again at this times the measured.
-_REGATHER_MARGIN = 1.1
 
 
 def import_source(
@@ -121,7 +124,7 @@ class Import:
                 if record is None or not record.ids:
                     return None
                 cut, failed = self.imports.tried(name, self.reach, self.source.kinematics)
-                _, present = self.workspace.cutouts.files(name)
+                present = self.workspace.cutouts.present(name)
                 if not (cut & present | failed).issuperset(record.ids):
                     return None
                 self.name = name
@@ -138,24 +141,30 @@ class Import:
         )
         self._pass_on(opened.notes, opened.warnings)
         targets = list_targets(opened, self.report)
-        self._resume_or_create(opened, origin, targets)
+        reuse = Reuse(self.workspace, opened.snapshot, origin, self.runner, self.report)
+        self._resume_or_create(opened, reuse, targets)
         earlier = self._make_current(origin)
+        records = self.imports.records(self.name)
         # Halos are listed as they are cut out, so a run that is stopped must leave its warnings.
-        if self.selection not in self.imports.records(self.name):
+        if self.selection not in records:
             begun = ImportRecord([], opened.notes, opened.warnings)
             self.imports.record_import(self.name, self.selection, begun)
+        # The first run with these files also brings up to date the halos of earlier selections.
+        is_first = not any(record.ids for record in records.values())
+        rows = (self._earlier_targets(opened, reuse) if is_first else {}) | targets
+        self._inherit(opened, reuse, rows, targets)
         self._extract(opened, origin, targets)
         if not origin.is_untouched():
             self.imports.make_current(self.name, origin.distrusted())
             raise InputError("The source changed while it was being read. Run again.")
-        if opened.catalog is not None:
-            cut = {HaloKey(self.name, t.id): self.known[t.id] for t in targets.values()}
-            box_size = opened.snapshot.header.box_size
-            store_neighbours(self.workspace.database, cut, opened.catalog.table, box_size)
+        self._note_rows(opened, rows)
         warnings = self._diagnose(opened, list(targets.values()), earlier)
         keys = self._choose(opened, [targets[position] for position in sorted(targets)])
         notes = [] if opened.catalog else [self._describe_lone_halo()]
-        skipped = self._describe_skipped(opened, len(keys))
+        skipped = ""
+        if opened.catalog is not None:
+            table, selection = opened.catalog.table, self.source.selection
+            skipped = describe_skipped(table, selection, opened.snapshot, len(keys))
         self._pass_on(notes, warnings, skipped)
         record = ImportRecord(
             [key.id for key in keys], opened.notes + notes, opened.warnings + warnings, skipped
@@ -165,14 +174,19 @@ class Import:
         self.workspace.cutouts.remove_unused(self.name)
         return keys
 
-    def _resume_or_create(self, opened: Opened, origin: Origin, targets: dict[int, Target]) -> None:
-        """Resume a stored import of the same particles and halos, or else start a new one."""
-        for name, stored in self.imports.origins().items():
-            if not same_particles(stored, origin, self.own_snapshot, opened.snapshot):
+    def _resume_or_create(self, opened: Opened, reuse: Reuse, targets: dict[int, Target]) -> None:
+        """Resume a stored import if none of its halos has changed, or else start a new one."""
+        origin = reuse.origin
+        for name, stored in (reuse.relatives | self.imports.origins()).items():
+            if not seem_same(stored, origin, self.own_snapshot, opened.snapshot):
                 continue
             self._use_snapshot(name)
-            listed = listed_targets(opened, self.known) if opened.catalog else targets
-            if same_halos(self.known, listed, opened.snapshot.header.matter_share):
+            rows = listed_targets(opened, self.known) if opened.catalog else targets
+            listed = {target.id: target for target in rows.values()}
+            # Version 1 has no hashes, so its imports seem the same only if they are untouched.
+            if same_halos(self.known, listed, opened.snapshot.header) and (
+                stored.content is None or reuse.holds_all(name, listed)
+            ):
                 if stored.identity == origin.identity:
                     dropped = self.known.keys() - listed.keys()
                     self.imports.set_listed((HaloKey(name, it) for it in dropped), False)
@@ -186,7 +200,7 @@ class Import:
 
     def _use_snapshot(self, name: str) -> None:
         self.name, self.known = name, self.imports.halos(name)
-        _, self.present = self.workspace.cutouts.files(name)
+        self.present = self.workspace.cutouts.present(name)
 
     def _list(self, ids: list[int]) -> list[HaloKey]:
         """Add these halos to the workspace's list of halos, and return their keys."""
@@ -196,49 +210,79 @@ class Import:
         report_carried_work(join_twins(self.workspace), self.report)
         return [HaloKey(self.name, halo_id) for halo_id in ids]
 
+    def _earlier_targets(self, opened: Opened, reuse: Reuse) -> dict[int, Target]:
+        """The catalog's targets for the halos that were listed from this source before, by row."""
+        ids = set(self.known)
+        for name, stored in reuse.relatives.items():
+            if name != self.name and reuse.origin.replaces(stored):
+                ids.update(halo for halo, it in self.imports.halos(name).items() if it.listed)
+        return listed_targets(opened, ids) if ids and opened.catalog else {}
+
+    def _inherit(
+        self, opened: Opened, reuse: Reuse, rows: dict[int, Target], chosen: dict[int, Target]
+    ) -> None:
+        """Take from other imports those of `rows` that are the same there, and are lacking here."""
+        lacking = {
+            row: target
+            for row, target in rows.items()
+            if target.id not in self.known or (row in chosen and not self._is_stored(target.id))
+        }
+        found = reuse.bequests(self.name, lacking.values(), self.reach, self.source.kinematics)
+        heirs = {}
+        for row, target in lacking.items():
+            # A halo that is not chosen is not cut out, so it must not lose its particles here.
+            if (it := found.get(target.id)) and (row in chosen or it.cutout or not it.record.size):
+                listed = row not in chosen or self._is_listed(opened, target, it.record)
+                heirs[target.id] = it.updated(row, listed, target.gamma)
+        inherit(self.workspace, self.name, heirs)
+        self.present.update(halo for halo, it in heirs.items() if it.cutout)
+        records = {halo: it.record for halo, it in heirs.items()}
+        self.known |= records
+        self._announce({halo: it for halo, it in records.items() if self._is_stored(halo)})
+        if heirs:
+            self.report.note(f"Halos that are unchanged since an earlier import: {len(heirs):,}.")
+
     def _extract(self, opened: Opened, origin: Origin, targets: dict[int, Target]) -> None:
-        """Cut out the missing targets, twice if one turns out larger than its guessed R200m."""
+        """Cut out the targets that are still missing."""
         positions = {target.id: position for position, target in targets.items()}
         missing = [target for target in targets.values() if not self._is_stored(target.id)]
-        folder = self.workspace.cutouts.root / self.name
-        missing = with_radii(missing, opened.snapshot, self.report, folder)
         # If any of these halos was stored with velocities, keep them, even under --no-velocities.
         had_them = any(self.known[t.id].kinematics for t in missing if t.id in self.known)
         extraction = Extraction(
             opened.snapshot,
             self.reach,
             self.source.kinematics or had_them,
-            folder,
+            self.workspace.cutouts.root / self.name,
             from_catalog=opened.catalog is not None,
         )
         blank = HaloRecord(0, reach=self.reach, kinematics=extraction.kinematics)
-        for may_repeat in (True, False):
-            outgrown = []
-            for outcomes in extraction.run(missing, self.runner, self.report):
-                records, cutouts = {}, {}
-                for target, summary, cutout, fingerprint, problem in outcomes:
-                    if may_repeat and target.measure and summary["r200m"] > target.r200m:
-                        outgrown.append(target._replace(r200m=_REGATHER_MARGIN * summary["r200m"]))
-                        continue
-                    before = self.known.get(target.id, HaloRecord(0, listed=False))
-                    if before.fingerprint and before.fingerprint != fingerprint:
-                        self.imports.make_current(self.name, origin.distrusted())
-                        raise DamagedError(f"The particles of halo {target.id} have changed.")
-                    record = blank.with_numbers(summary)._replace(
-                        position=positions[target.id],
-                        size=cutout.size if cutout else 0,
-                        problem=problem,
-                        fingerprint=fingerprint,
-                    )
-                    listed = before.listed or self._admits(opened, target, record)
-                    records[target.id] = record._replace(listed=listed)
-                    if cutout:
-                        cutouts[HaloKey(self.name, target.id)] = cutout
-                self._record(records, cutouts)
-            missing = sorted(outgrown)
-        # Update the stored row numbers, which change if the catalog has gained or lost rows.
-        moved = {i: self.known[i] for i, row in positions.items() if self.known[i].position != row}
-        self._record({i: record._replace(position=positions[i]) for i, record in moved.items()})
+        for outcomes in cut_out(extraction, missing, self.runner, self.report):
+            records, cutouts = {}, {}
+            for target, summary, cutout, fingerprint, problem in outcomes:
+                before = self.known.get(target.id, blank)
+                if before.fingerprint and before.fingerprint != fingerprint:
+                    self.imports.make_current(self.name, origin.distrusted())
+                    raise DamagedError(f"The particles of halo {target.id} have changed.")
+                record = blank.with_numbers(summary)._replace(
+                    position=positions[target.id],
+                    size=cutout.size if cutout else 0,
+                    problem=problem,
+                    fingerprint=fingerprint,
+                )
+                records[target.id] = record._replace(listed=self._is_listed(opened, target, record))
+                if cutout:
+                    cutouts[HaloKey(self.name, target.id)] = cutout
+            self._record(records, cutouts)
+
+    def _note_rows(self, opened: Opened, rows: dict[int, Target]) -> None:
+        """Store the halos' row numbers and neighbours, which depend on the catalog's other rows."""
+        places = {target.id: row for row, target in rows.items() if target.id in self.known}
+        moved = {i: self.known[i] for i, row in places.items() if self.known[i].position != row}
+        self._record({i: record._replace(position=places[i]) for i, record in moved.items()})
+        if opened.catalog is not None:
+            cut = {HaloKey(self.name, halo): self.known[halo] for halo in places}
+            box_size = opened.snapshot.header.box_size
+            store_neighbours(self.workspace.database, cut, opened.catalog.table, box_size)
 
     def _choose(self, opened: Opened, targets: list[Target]) -> list[HaloKey]:
         passed = {
@@ -251,6 +295,10 @@ class Import:
             smaller = count_smaller(catalog.table, selection, opened.snapshot) if catalog else 0
             raise nothing_chosen(selection, smaller=smaller)
         return heaviest(passed, self.source.selection)
+
+    def _is_listed(self, opened: Opened, target: Target, record: HaloRecord) -> bool:
+        before = self.known.get(target.id)
+        return bool(before and before.listed) or self._admits(opened, target, record)
 
     def _admits(self, opened: Opened, target: Target, record: HaloRecord) -> bool:
         listed_count = target.m200m / opened.snapshot.header.particle_mass
@@ -266,15 +314,16 @@ class Import:
         if keyed:
             self.workspace.save_halos(keyed, cutouts or {})
         self.known |= records
-        for key, record in keyed.items():
+        self._announce(records)
+
+    def _announce(self, records: dict[int, HaloRecord]) -> None:
+        for halo, record in records.items():
             if record.listed and not record.problem:
-                self.report.added(key, record.summary)
+                self.report.added(HaloKey(self.name, halo), record.summary)
 
     def _is_stored(self, halo_id: int) -> bool:
         record = self.known.get(halo_id)
-        if record is None:
-            return False
-        if record.reach < self.reach or record.kinematics < self.source.kinematics:
+        if record is None or not record.covers(self.reach, self.source.kinematics):
             return False
         return bool(record.problem) or halo_id in self.present
 
@@ -297,28 +346,8 @@ class Import:
             "(comoving Mpc/h).".format_map(halo.summary)
         )
 
-    def _describe_skipped(self, opened: Opened, count: int) -> str:
-        selection = self.source.selection
-        if opened.catalog is None or selection.ids is not None:
-            return ""
-        if count == (total := len(opened.catalog.table)):
-            return ""
-        reasons = {
-            "those inside others (--subhalos)": not (
-                selection.subhalos or opened.catalog.table.is_host.all()
-            ),
-            f"those under {selection.min_particles:,} particles (--min-particles)": (
-                selection.min_particles
-            ),
-            "those under --min-mass": selection.min_mass,
-            "those past --max-halos": selection.max_halos,
-        }
-        causes = ", ".join(text for text, applies in reasons.items() if applies)
-        smaller = count_smaller(opened.catalog.table, selection, opened.snapshot)
-        return f"Skipped {total - count:,} of {total:,} halos: {causes}.{offer_smaller(smaller)}"
-
     def _make_current(self, origin: Origin) -> list[str]:
-        """Make this the current import of its paths, and return the names it replaces."""
+        """Make this the current import of its source, and return the names it replaces."""
         if next(iter(self.imports.origins(current=True).items()), None) == (self.name, origin):
             return []
         for earlier in (replaced := self.imports.make_current(self.name, origin)):

@@ -63,6 +63,25 @@ def offer_smaller(count: int) -> str:
     return offer if count else ""
 
 
+def describe_skipped(
+    table: pd.DataFrame, selection: Selection, snapshot: Snapshot, count: int
+) -> str:
+    """Say why only `count` of a catalog's rows were chosen, or return "" if that is plain."""
+    if selection.ids is not None or count == (total := len(table)):
+        return ""
+    reasons = {
+        "those inside others (--subhalos)": not (selection.subhalos or table.is_host.all()),
+        f"those under {selection.min_particles:,} particles (--min-particles)": (
+            selection.min_particles
+        ),
+        "those under --min-mass": selection.min_mass,
+        "those past --max-halos": selection.max_halos,
+    }
+    causes = ", ".join(text for text, applies in reasons.items() if applies)
+    offer = offer_smaller(count_smaller(table, selection, snapshot))
+    return f"Skipped {total - count:,} of {total:,} halos: {causes}.{offer}"
+
+
 def has_id(table: pd.DataFrame, ids: Iterable[int]) -> "pd.Series[bool]":
     limits = np.iinfo(table.id.dtype)
     possible = [halo_id for halo_id in ids if limits.min <= halo_id <= limits.max]

@@ -133,12 +133,11 @@ def list_targets(opened: Opened, report: Report) -> dict[int, Target]:
 
 
 def listed_targets(opened: Opened, ids: Collection[int]) -> dict[int, Target]:
-    """The targets for those of `ids` that are in the catalog, by ID."""
+    """The targets for those of `ids` that are in the catalog, by their row in it."""
     assert opened.catalog is not None
     listed = has_id(opened.catalog.table, ids)
     table = opened.catalog.with_gamma(opened.catalog.table.id[listed].tolist()).table
-    found = _targets(table[listed], opened.snapshot.header)
-    return {target.id: target for target in found.values()}
+    return _targets(table.reset_index(drop=True)[listed.to_numpy()], opened.snapshot.header)
 
 
 def _targets(table: pd.DataFrame, header: Header) -> dict[int, Target]:

@@ -1,0 +1,131 @@
+"""Passing what is stored for a halo on to its *heir*: the same halo, in another import.
+
+The heir shares its *donor's* packs and tracks, which are large, and gets a copy of its results and
+its history. Reviews follow separately, by fingerprint; see `twins.py`.
+"""
+
+import sqlite3
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from math import isnan
+from typing import NamedTuple
+
+from shellfish_core.workspace.imports import HaloRecord, add_snapshot, forget_sightings, save_halos
+from shellfish_core.workspace.keys import HaloKey
+from shellfish_core.workspace.packed_cutouts import PackedCutout
+from shellfish_core.workspace.workspace import Workspace
+
+_ORIGIN = "identity, options, files, content, meaning"
+_SAME_EPOCH = f"""
+    SELECT name FROM snapshots WHERE root = ?
+    AND ({_ORIGIN}) = (SELECT {_ORIGIN} FROM snapshots WHERE name = ?)"""
+_LINEAGE = """
+    WITH RECURSIVE line (snapshot, id) AS (
+        VALUES (?, ?)
+        UNION SELECT donor_snapshot, donor_id FROM line JOIN donors USING (snapshot, id))
+    SELECT * FROM line"""
+
+
+class Bequest(NamedTuple):
+    """A `donor`, the `record` that its heir is to have, and its `cutout` if it still has one."""
+
+    donor: HaloKey
+    record: HaloRecord
+    cutout: PackedCutout | None
+
+    def updated(self, position: int, listed: bool, gamma: float) -> "Bequest":
+        """Put in the heir's own values of what does not affect the particles or the shell."""
+        cutout = self.cutout and replace(
+            self.cutout, numbers=self.cutout.numbers._replace(gamma=gamma)
+        )
+        size = cutout.size if cutout else 0
+        record = self.record._replace(position=position, listed=listed, gamma=gamma, size=size)
+        return Bequest(self.donor, record, cutout)
+
+
+def inherit(workspace: Workspace, name: str, bequests: Mapping[int, Bequest]) -> None:
+    """Store these heirs, given by ID, in the snapshot `name`. Either all are stored or none."""
+    if not bequests:
+        return
+    heirs = {HaloKey(name, number): it for number, it in bequests.items()}
+    with workspace.database.writing() as connection:
+        query = "SELECT id FROM halos WHERE snapshot = ? AND problem = ''"
+        known = {int(row["id"]) for row in connection.execute(query, (name,))}
+        save_halos(connection, {key: it.record for key, it in heirs.items()})
+        workspace.cutouts.save(connection, {k: it.cutout for k, it in heirs.items() if it.cutout})
+        forget_sightings(connection, [name])
+        _copy(connection, "results", {key: it.donor for key, it in heirs.items()})
+        # A halo that was known here may have tracks and a history of its own.
+        new = {key: it.donor for key, it in heirs.items() if key.id not in known}
+        connection.executemany(
+            "INSERT OR REPLACE INTO donors VALUES (?, ?, ?, ?)",
+            [(*key.stored, *donor.stored) for key, donor in new.items()],
+        )
+        _copy_histories(workspace, connection, name, new)
+        connection.executemany(
+            "UPDATE links SET (gamma, gamma_z_start) = (NULL, NULL) WHERE (snapshot, id) = (?, ?)",
+            [key.stored for key in new if not isnan(heirs[key].record.gamma)],
+        )
+        workspace.database.back_up(connection)
+
+
+def lineages(workspace: Workspace, keys: Iterable[HaloKey]) -> dict[HaloKey, list[HaloKey]]:
+    """List each halo itself, then its donor, then that one's donor, and so on."""
+    with workspace.database.reading() as connection:
+        return {
+            key: list(map(HaloKey.from_row, connection.execute(_LINEAGE, key.stored)))
+            for key in keys
+        }
+
+
+def _copy_histories(
+    workspace: Workspace, connection: sqlite3.Connection, name: str, donors: dict[HaloKey, HaloKey]
+) -> None:
+    by_epoch: dict[tuple[str, str], dict[int, HaloKey]] = defaultdict(dict)
+    for heir, donor in donors.items():
+        query = "SELECT snapshot, id FROM links WHERE (root, id) = (?, ?)"
+        for key in map(HaloKey.from_row, connection.execute(query, donor.stored)):
+            by_epoch[donor.snapshot, key.snapshot][heir.id] = key
+    for (root, epoch), keys in by_epoch.items():
+        own = name if epoch == root else _epoch_like(workspace, connection, name, root, epoch)
+        pairs = {HaloKey(own, number): key for number, key in keys.items()}
+        _copy(connection, "links", pairs, root=name)
+        if own != name:
+            for table in ("halos", "cutouts", "results"):
+                _copy(connection, table, pairs)
+            forget_sightings(connection, [own])
+
+
+def _epoch_like(
+    workspace: Workspace, connection: sqlite3.Connection, name: str, root: str, epoch: str
+) -> str:
+    """Find or add the epoch of `name` that was read from the same files as this one of `root`."""
+    if found := connection.execute(_SAME_EPOCH, (name, epoch)).fetchone():
+        return str(found["name"])
+    folders = (path.name for path in workspace.cutouts.root.glob("*"))
+    own = add_snapshot(connection, name + epoch.removeprefix(root), folders)
+    connection.execute(
+        f"UPDATE snapshots SET (root, {_ORIGIN}) = "
+        f"(SELECT ?, {_ORIGIN} FROM snapshots WHERE name = ?) WHERE name = ?",
+        (name, epoch, own),
+    )
+    return own
+
+
+def _copy(
+    connection: sqlite3.Connection, table: str, donors: Mapping[HaloKey, HaloKey], **others: str
+) -> None:
+    """Copy the donors' rows to their heirs, with `others` in the place of those columns."""
+    changed = {"snapshot", "id", *others}
+    columns = [row["name"] for row in connection.execute(f"PRAGMA table_info({table})")]
+    cells = ", ".join(f":{it}" if it in changed else it for it in columns)
+    names = ("snapshot", "id", "donor_snapshot", "donor_id")
+    connection.executemany(
+        f"INSERT OR IGNORE INTO {table} SELECT {cells} FROM {table} "
+        "WHERE (snapshot, id) = (:donor_snapshot, :donor_id)",
+        (
+            dict(zip(names, heir.stored + donor.stored, strict=True), **others)
+            for heir, donor in donors.items()
+        ),
+    )
