@@ -63,6 +63,12 @@ class PackedCutout:
         """Size in bytes, including the index. At least 1, since 0 marks a deleted cut-out."""
         return max(self.runs.nbytes + int(column_bytes(self.runs).sum()), 1)
 
+    @property
+    def signature(self) -> bytes:
+        """The runs' lengths, masses and checksums. It depends on how the halo is split."""
+        runs = self.runs
+        return b"".join(runs[it].tobytes() for it in ("count", "mass", "unsigned_ids", "checksums"))
+
     def to_json(self) -> str:
         return json.dumps([self.numbers, vars(self.cosmology)], default=float)
 

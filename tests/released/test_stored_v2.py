@@ -6,9 +6,16 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
-from released.compare import assert_same_digests, assert_same_table, change_database, rows_of
+from released.compare import (
+    SOURCE,
+    assert_same_digests,
+    assert_same_table,
+    change_database,
+    rows_of,
+)
 from released.fixtures import V2
 from released.observe import reused, shellfish, simulation_results
 from shellfish_core import Params, load
@@ -35,6 +42,18 @@ def test_stored_shells_are_reused():
     # The fifth halo is a stored failure.
     assert reused(FIT) == 4
     assert_same_table(V2, "new.csv", "shells.csv")
+
+
+def test_a_reordered_catalog_with_one_row_corrected_keeps_the_other_shells():
+    table = pd.read_csv("source/halos.csv", dtype=str)[::-1]
+    table.loc[table.id == "12", "x"] = str(float(table.x[table.id == "12"].item()) + 1e-3)
+    table.to_csv("source/halos.csv", index=False)
+    assert reused(f"fit {SOURCE} --workspace workspace --out new.csv") == 3
+    now, then = ({it["id"]: it for it in rows_of(n)} for n in ("new.csv", "outputs/shells.csv"))
+    for halo in then.keys() - {"12"}:
+        for name in ("r_sp", "gamma", "verdict", "note"):
+            assert now[halo][name] == then[halo][name]
+    assert (now["12"]["verdict"], then["12"]["verdict"]) == ("", "unsure")
 
 
 def test_command_and_python_give_the_stored_value_itself():

@@ -140,12 +140,28 @@ def test_an_altered_halo_alone_is_redone_and_its_verdict_comes_back(desk, first,
 @pytest.mark.parametrize(
     "change", [("Velocities",), ("ParticleIDs",), ("Coordinates", (3.05, 3.5))], ids=str
 )
-def test_a_change_that_the_fingerprint_leaves_out_is_found(desk, first, fitted, change):
+@pytest.mark.parametrize("same_runs", [True, False])
+def test_a_change_that_the_fingerprint_leaves_out_is_found(
+    desk, first, fitted, monkeypatch, change, same_runs
+):
+    if not same_runs:
+        monkeypatch.setattr(extract, "PART_PARTICLES", 5000)
+        monkeypatch.setattr(extract, "_GROUP_PARTICLES", 1)
     alter(desk, *change)
     second = desk.load()
     second.fit_all()
     assert fitted == [1]
     assert_as_if_new(desk, second)
+
+
+def test_an_altered_copy_shares_the_default_workspace_but_not_the_verdict(desk, fitted):
+    first = desk.load(None)
+    first.fit_all()
+    desk.judge(first, 1, "good")
+    desk.move("copy", keep=True)
+    alter(desk)
+    fitted.clear()
+    assert (desk.load(None).fit_all().verdict.tolist(), fitted) == (["", "", ""], [1])
 
 
 def test_a_halo_that_was_not_asked_for_is_checked_too(desk, first):

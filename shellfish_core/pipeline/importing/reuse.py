@@ -246,6 +246,12 @@ def _is_same(stored: _Stored, found: Outcome) -> bool:
         or not isclose(found.summary["enclosed_mass"], record.enclosed_mass, rel_tol=1e-5)
     ):
         return False
+    # Most halos are split into the same runs as before, and then need not be read back.
+    if (
+        isinstance(stored.cutout, PackedCutout)
+        and stored.cutout.signature == found.cutout.signature
+    ):
+        return True
     then = None
     with suppress(DamagedError):
         then = stored.cutout.read() if stored.cutout else None
