@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from shellfish_core.halo import DEFAULT_REACH, Halo
-from shellfish_core.numerics.arrays import Floats, freeze
+from shellfish_core.numerics.arrays import Bools, Floats, freeze
 from shellfish_core.numerics.caching import per_halo
 from shellfish_core.numerics.parallel import kernel
 
@@ -35,9 +35,9 @@ def densest_point(halo: Halo) -> Floats:
 def largest_neighbour(halo: Halo) -> tuple[Floats, float]:
     """Find the most massive cube of side R200m outside the halo: its position and mass ratio."""
     masses, places = _cube_masses(halo, _BODY_CELL, DEFAULT_REACH)
-    squares = np.einsum("ij,ij->i", places, places)
-    other = np.where(squares >= _FOREIGN**2, masses, -1).argmax()
-    return places[other], float(masses[other] / max(masses[squares <= OWN**2].max(), 1))
+    own, foreign = _own_and_foreign()
+    other = np.where(foreign, masses, -1).argmax()
+    return places[other], float(masses[other] / max(masses[own].max(), 1))
 
 
 def core_masses(halo: Halo, extent: float) -> tuple[Floats, Floats]:
@@ -48,10 +48,20 @@ def core_masses(halo: Halo, extent: float) -> tuple[Floats, Floats]:
 def _cube_masses(halo: Halo, cell: float, extent: float) -> tuple[Floats, Floats]:
     steps = round(extent / cell)
     masses = _deposit(*halo.kernel_arrays, cell, steps + _SPAN // 2)
-    for _ in range(3):
-        summed = sum(masses[shift : shift + 2 * steps + 1] for shift in range(_SPAN))
-        masses = np.moveaxis(np.asarray(summed), 0, -1)
-    return masses.ravel(), _lattice(cell, steps)
+    side, size = len(masses), 2 * steps + 1
+    masses = masses.ravel()
+    # On the flat array, each axis is summed in one long run. Sums that wrap around are cut off.
+    for stride in (side**2, side, 1):
+        _add_following(masses, stride)
+    return masses.reshape(side, side, side)[:size, :size, :size].ravel(), _lattice(cell, steps)
+
+
+@cache
+def _own_and_foreign() -> tuple[Bools, Bools]:
+    """Mark the large cubes that belong to the halo, and those that belong to its neighbours."""
+    places = _lattice(_BODY_CELL, round(DEFAULT_REACH / _BODY_CELL))
+    squares = np.einsum("ij,ij->i", places, places)
+    return squares <= OWN**2, squares >= _FOREIGN**2
 
 
 @cache
@@ -59,6 +69,16 @@ def _lattice(cell: float, steps: int) -> Floats:
     places: Floats = cell * (np.indices([2 * steps + 1] * 3).reshape(3, -1).T - steps).astype(float)
     freeze(places)
     return places
+
+
+@kernel
+def _add_following(values: Floats, stride: int) -> None:
+    """Add to each value the next `_SPAN - 1` that lie `stride` apart, in place."""
+    for i in range(len(values) - (_SPAN - 1) * stride):
+        total = 0.0
+        for shift in range(_SPAN):
+            total += values[np.uint64(i + shift * stride)]
+        values[i] = total
 
 
 @kernel

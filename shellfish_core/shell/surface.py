@@ -241,29 +241,18 @@ class Shell(Printable):
     @cached_property
     def r_min(self) -> float:
         """float: The smallest radius in any direction. A negative value marks a failed fit."""
-        return self._extreme_radius(-1)
+        return geometry.extreme_radius(self.coefficients, -1)
 
     @cached_property
     def r_max(self) -> float:
         """float: The largest radius in any direction."""
-        return self._extreme_radius(1)
+        return geometry.extreme_radius(self.coefficients, 1)
 
     @cached_property
     def _principal_axes(self) -> tuple[Floats, Floats]:
         lengths, directions = geometry.principal_axes(self.coefficients)
         freeze(lengths, directions)
         return lengths, directions
-
-    def _extreme_radius(self, sign: int) -> float:
-        """Start at the best quadrature node, and close in on ever finer patches."""
-        node = np.argmax(sign * geometry.node_radii(self.coefficients))
-        best = geometry.quadrature().directions[node]
-        steps = np.mgrid[-1:1:9j, -1:1:9j].reshape(2, -1).T
-        patch = steps @ geometry.quadrature().tangents[:, node]
-        for width in (0.1, 0.025, 0.006, 0.0015):
-            trials = best + width * patch
-            best = trials[np.argmax(sign * self.radius(trials))]
-        return float(self.radius(best))
 
 
 def _as_vectors(name: str, values: ArrayLike) -> Floats:

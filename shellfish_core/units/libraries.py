@@ -4,6 +4,8 @@ from dataclasses import dataclass, field, replace
 from math import isclose, isnan, nan
 from typing import Any, Self
 
+import numpy as np
+
 from shellfish_core.errors import InputError
 from shellfish_core.units.text import snap_to_decade
 
@@ -85,6 +87,9 @@ def is_unit(value: object) -> bool:
 
 def unit_of(name: str, value: Any, kind: str) -> Unit | None:
     """Give the unit of a value, or None if it has none. It must be a unit of this `kind`."""
+    # Each fit passes plain values several times, and looking for a unit on them is slow.
+    if value is None or type(value) in {np.ndarray, float, int, tuple}:
+        return None
     if hasattr(value, "magnitude") and hasattr(value, "dimensionality"):
         raise InputError(f"{name} has units of pint, which are not read. Give plain numbers.")
     held = (getattr(value, "units", None), getattr(value, "unit", None), value)

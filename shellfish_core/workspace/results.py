@@ -36,8 +36,9 @@ class StoredResults:
 
     def save(self, results: Sequence[tuple[HaloKey, Params, HaloResult]]) -> None:
         """Store those with a shell. A failure is tried again, as a wider cut-out may mend it."""
+        made_with = cache(_made_with)
         rows = [
-            (*key.stored, *_made_with(params), *pack(result))
+            (*key.stored, *made_with(params), *pack(result))
             for key, params, result in results
             if result.status == OK
         ]
