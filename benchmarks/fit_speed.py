@@ -89,7 +89,7 @@ def crossings(halo: Halo, params: Params) -> float:
     squares = squares[squares < params.reach**2]
     sky = (1 - np.sqrt(1 - params.r_kernel**2 / np.maximum(squares, params.r_kernel**2))) / 2
     sky[squares < params.r_kernel**2] = 1
-    return float(sky.sum(dtype=float)) * params.n_planes * params.n_los
+    return float(sky.sum(dtype=float)) * params.plane_count * params.ray_count
 
 
 def measure(halo: Halo, original: Callable[[Halo], tuple[float, float]] | None) -> dict:

@@ -26,10 +26,12 @@ from shellfish_core.finder import Fit, fit_halo
 from shellfish_core.finder.halves import particle_noise
 from shellfish_core.finder.total_errors import total_errors
 from shellfish_core.halo import Halo, make_halo
-from shellfish_core.params import FEWEST_TESTED, PAPER_KERNEL, PAPER_PARTICLES
+from shellfish_core.params import FEWEST_TESTED
+from shellfish_core.sampling import PAPER_KERNEL, PAPER_PARTICLES, PAPER_PLANES, PAPER_RAYS
+from shellfish_core.workspace.settings import DEFAULTS
 
 # Other planes than the fine fit's, so that the two do not share that noise.
-AUTO = Params(r_kernel="auto", seed=1)
+AUTO = replace(DEFAULTS, seed=1)
 COUNTS = (1000, 2000, 5000, 10_000, 20_000, 40_000)
 TUNING_EPOCHS = {"snapshot_013", "snapshot_017"}
 # Epochs of the coarse box that have no catalog, and played no part in choosing the rule.
@@ -194,7 +196,7 @@ def report_groups(folder: Path) -> None:
     """These have no finer run. A shell inside R200m is taken to be trapped on the core's rim."""
     for path in sorted(folder.glob("snapshot_*.hdf5")):
         for group, halo in enumerate(read_groups(path, [1, 2, 3, 4, 5]), 1):
-            fit = fit_halo(halo, Params(r_kernel="auto"))
+            fit = fit_halo(halo, DEFAULTS)
             radius = fit.unit_shell.r_sp
             notes = " core_rim" * bool(fit.candidates.start) + " trapped" * (radius < 1)
             print(f"{path.stem} group {group}: {halo.n200m} particles, {radius:.2f} R200m{notes}")
@@ -227,6 +229,8 @@ def draw(fits: pd.DataFrame, path: Path) -> None:
 
 
 def tune(data: Path) -> None:
+    # The paper's rays add the least noise to the comparison of kernels.
+    params = replace(AUTO, n_planes=PAPER_PLANES, n_los=PAPER_RAYS)
     rules = list(product((0.22, 0.27, 0.33), (0.46, 0.52, 0.58)))
     kernels, shares = [], []
     for large in (large for large in large_halos(data) if large.tuning):
@@ -235,9 +239,9 @@ def tune(data: Path) -> None:
             halo = thin(large, count, 0)
             growth = PAPER_PARTICLES / halo.n200m
             sizes = [round(min(PAPER_KERNEL * growth**power, cap), 2) for power, cap in rules]
-            fits = {size: fit_halo(halo, replace(AUTO, r_kernel=size)) for size in set(sizes)}
+            fits = {size: fit_halo(halo, replace(params, r_kernel=size)) for size in set(sizes)}
             kernels.append([fits[size].r_sp / fine - 1 for size in sizes])
-            fit = fit_halo(halo, AUTO, reuse=fits.values())
+            fit = fit_halo(halo, params, reuse=fits.values())
             noise, apart = particle_noise(fit), abs(fine / fit.r_sp - 1)
             shares.append((apart, np.hypot(fit.r_sp_err / fit.r_sp, noise.r_sp), noise.radius))
     for (power, cap), apart in zip(rules, np.transpose(kernels), strict=True):

@@ -8,22 +8,30 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from difflib import get_close_matches
 from functools import lru_cache
 from numbers import Real
-from typing import Any, Final, Literal
+from typing import Any, Literal
 
 from shellfish_core.errors import InputError
+from shellfish_core.sampling import (
+    AUTO,
+    PAPER_KERNEL,
+    PAPER_PARTICLES,
+    PAPER_PLANES,
+    PAPER_RAYS,
+    SPARSE_RAYS,
+    WIDEST_AUTO,
+    auto_kernel,
+    auto_rays,
+)
 
 # Bounds the memory of one fit: four bytes for each bin of each ray.
 MAX_PROFILE_BINS = 2**26
 
-AUTO: Final = "auto"
-# The paper's kernel, and the particles inside R200m that it needs.
-PAPER_KERNEL, PAPER_PARTICLES = 0.2, 50_000
+# The parameters that may be `auto`.
+AUTOMATIC = ("r_kernel", "n_planes", "n_los")
 # An object of its own, so that `is` tells this default from a 0.2 that somebody chose.
 _UNCHOSEN_KERNEL = float(str(PAPER_KERNEL))
 # The smallest halos on which `auto` has been tried.
 FEWEST_TESTED = 1000
-# From `benchmarks/small_halos.py --tune`. A kernel above _WIDEST_AUTO blurs the edge away.
-_KERNEL_POWER, _WIDEST_AUTO = 0.27, 0.52
 
 # Parameters that version 1 of the stored formats lacks, with the values that its files imply.
 _ADDED = {"centering": "given", "neighbour": "keep"}
@@ -59,10 +67,11 @@ class Params:
         The radii at which each ray starts and ends, in R200m.
     background : float, optional
         The lowest density on a ray, in units of the density of the lightest particle's sphere.
-    n_planes : int, optional
-        The number of planes through the halo's centre.
-    n_los : int, optional
-        The number of rays (lines of sight) in each plane.
+    n_planes : int or str, optional
+        The number of planes through the halo's centre. "auto" gives 100 from 50,000 particles up,
+        and fewer for a small halo with a wide kernel.
+    n_los : int or str, optional
+        The number of rays (lines of sight) in each plane. "auto" gives 256, or likewise fewer.
     n_bins : int, optional
         The number of bins along a ray, evenly spaced in log radius.
     window : int, optional
@@ -110,8 +119,20 @@ class Params:
     background: float = _number(
         0.5, 1e-6, 1e6, "Lowest density on a ray, in units of the lightest particle's sphere."
     )
-    n_planes: int = _number(100, 3, 1000, "Number of planes through the halo's centre.")
-    n_los: int = _number(256, 8, 1024, "Number of rays (lines of sight) in each plane.")
+    n_planes: int | Literal["auto"] = _number(
+        PAPER_PLANES,
+        3,
+        1000,
+        "Number of planes through the halo's centre. "
+        "A new workspace has auto, which gives fewer under 50,000 particles.",
+    )
+    n_los: int | Literal["auto"] = _number(
+        PAPER_RAYS,
+        8,
+        1024,
+        "Number of rays (lines of sight) in each plane. "
+        "A new workspace has auto, which gives fewer under 50,000 particles.",
+    )
     n_bins: int = _number(256, 16, 1024, "Number of bins along a ray, even in log radius.")
     window: int = _number(121, 5, 1023, "Width of the smoothing filter, an odd number of bins.")
     levels: int = _number(3, 0, 6, "How many times the filter halves each plane into wedges.")
@@ -136,8 +157,9 @@ class Params:
             value = getattr(self, spec.name)
             if "choices" in spec.metadata:
                 _check_choice(spec.name, value, spec.metadata["choices"])
-            elif not (spec.name == "r_kernel" and isinstance(value, str) and value == AUTO):
-                number = _as_number(spec.name, value, spec.type is int, *spec.metadata["limits"])
+            elif not (spec.name in AUTOMATIC and isinstance(value, str) and value == AUTO):
+                whole = isinstance(spec.default, int)
+                number = _as_number(spec.name, value, whole, *spec.metadata["limits"])
                 object.__setattr__(self, spec.name, number)
         self._check_combinations()
 
@@ -149,11 +171,36 @@ class Params:
     @property
     def kernel(self) -> float:
         """`r_kernel` as a number. For `auto` it is the widest that any halo gets."""
-        return _WIDEST_AUTO if self.r_kernel == AUTO else self.r_kernel
+        return WIDEST_AUTO if self.r_kernel == AUTO else self.r_kernel
+
+    @property
+    def plane_count(self) -> int:
+        """`n_planes` as a number. For `auto` it is the most that any halo gets."""
+        return PAPER_PLANES if self.n_planes == AUTO else self.n_planes
+
+    @property
+    def ray_count(self) -> int:
+        """`n_los` as a number. For `auto` it is the most that any halo gets."""
+        return PAPER_RAYS if self.n_los == AUTO else self.n_los
+
+    @property
+    def profile_bins(self) -> int:
+        """The number of bins on all rays together, which sets the memory of a fit."""
+        return self.plane_count * self.ray_count * self.n_bins
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether these are the few rays that `auto` gives, for which the checks are thinned too.
+
+        It depends on the numbers alone, so typing them in gives the same errors and flags.
+        """
+        return (self.n_planes, self.n_los) in SPARSE_RAYS
 
     def for_count(self, n200m: float) -> "Params":
-        """Turn `auto` into the kernel of a halo with this many particles inside R200m."""
-        return _widened(self, auto_kernel(n200m)) if self.r_kernel == AUTO else self
+        """Turn each `auto` into its value for a halo with this many particles inside R200m."""
+        if AUTO in (self.r_kernel, self.n_planes, self.n_los):
+            return _resolved(self, auto_kernel(n200m))
+        return self
 
     def stored(self) -> dict[str, Any]:
         """The fields as files hold them. Those added since version 1 appear only when set."""
@@ -174,40 +221,38 @@ class Params:
                 f"window ({self.window}) must not exceed n_bins ({self.n_bins}).",
                 options=("window", "n_bins"),
             )
-        if 2**self.levels > self.n_los:
+        if 2**self.levels > self.ray_count:
             raise InputError(
                 f"levels = {self.levels} makes {2**self.levels} wedges, "
                 f"more than the n_los = {self.n_los} rays of a plane.",
                 options=("levels", "n_los"),
             )
-        total = self.n_planes * self.n_los * self.n_bins
-        if total > MAX_PROFILE_BINS:
+        if (total := self.profile_bins) > MAX_PROFILE_BINS:
             raise InputError(
                 f"n_planes × n_los × n_bins is {total:,}, above the limit of {MAX_PROFILE_BINS:,}.",
                 options=("n_planes", "n_los", "n_bins"),
             )
 
 
-def needed_kernel(n200m: float) -> float:
-    """The kernel that smooths out the shot noise of a halo with `n200m` particles."""
-    growth = float((PAPER_PARTICLES / max(float(n200m), 1)) ** _KERNEL_POWER)
-    return min(PAPER_KERNEL * growth, _WIDEST_AUTO)
-
-
 @lru_cache(256)
-def _widened(params: Params, r_kernel: float) -> Params:
-    """Replace the kernel. It is cached, since checking new parameters is slow."""
-    return replace(params, r_kernel=r_kernel)
+def _resolved(params: Params, needed: float) -> Params:
+    """Resolve `auto` for a halo that needs this kernel. It is cached, since checks are slow."""
+    kernel = needed if params.r_kernel == AUTO else params.r_kernel
+    # A halo that needs only a narrow kernel has small errors, which few rays would spoil.
+    n_planes, n_los = auto_rays(
+        params.n_planes, params.n_los, min(kernel, needed), params.levels, params.order
+    )
+    return replace(params, r_kernel=kernel, n_planes=n_planes, n_los=n_los)
 
 
-def auto_kernel(n200m: float) -> float:
-    """The kernel that `auto` gives. It is rounded, so typing it in gives the very same shell."""
-    return round(needed_kernel(n200m), 2) if n200m < PAPER_PARTICLES else PAPER_KERNEL
-
-
-def with_kernel(values: ParamValues, n200m: float) -> ParamValues:
-    """Like `Params.for_count`, for values that have not been validated."""
-    return {**values, "r_kernel": auto_kernel(n200m)} if values.get("r_kernel") == AUTO else values
+def values_for_count(values: ParamValues, n200m: float) -> ParamValues:
+    """Like `Params.for_count`, for values that may be incomplete or impossible."""
+    possible = Params()
+    for name in (*AUTOMATIC, "levels", "order"):
+        with suppress(InputError):
+            possible = replace(possible, **{name: values.get(name, getattr(possible, name))})
+    used = vars(possible.for_count(n200m))
+    return {**values, **{name: used[name] for name in AUTOMATIC if values.get(name) == AUTO}}
 
 
 def notable_values(values: ParamValues) -> ParamValues:
@@ -281,7 +326,7 @@ def _as_number(name: str, value: Any, whole: bool, low: float, high: float) -> f
         wanted = (
             f"whole number from {low} to {high}" if whole else f"number from {low:g} to {high:g}"
         )
-        if name == "r_kernel":
+        if name in AUTOMATIC:
             wanted += f", or {AUTO}"
         raise InputError(
             f"{name} must be a {wanted}, not {value if is_number else repr(value)}.",

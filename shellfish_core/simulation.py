@@ -95,7 +95,7 @@ class Simulation(Run, Printable):
 
     Lengths are comoving Mpc/h, and masses are Msun/h. The parameters in force are those given to
     `load`, or else those saved in the workspace, where a halo may have its own. A new workspace has
-    the defaults of `Params`, except that `r_kernel` is "auto".
+    the defaults of `Params`, except that `r_kernel`, `n_planes` and `n_los` are "auto".
     """
 
     @property

@@ -149,7 +149,7 @@ def explore(
         The side of the periodic box, in comoving Mpc/h. By default space is not periodic.
     params : Params, optional
         A full set of parameters to open with. By default they are the fit's, or for arrays the
-        paper's with `r_kernel="auto"`.
+        paper's, with "auto" for `r_kernel`, `n_planes` and `n_los`.
     velocities : array_like, optional
         Peculiar velocities of shape (N, 3) in km/s, for the phase diagram.
     redshift, omega_m : float, optional

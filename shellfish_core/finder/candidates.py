@@ -9,7 +9,8 @@ from shellfish_core.finder.profiles import Profiles
 from shellfish_core.finder.smoothing import Smoothing, prepare_smoothing, smooth_rays
 from shellfish_core.numerics.arrays import Floats, Ints, freeze
 from shellfish_core.numerics.parallel import Workers, chunks, vector_kernel
-from shellfish_core.params import PAPER_KERNEL, PAPER_PARTICLES, Params
+from shellfish_core.params import Params
+from shellfish_core.sampling import PAPER_KERNEL, PAPER_PARTICLES
 
 # Smoothing turns the central cusp into a ball, with a steep rim up to this far beyond r_kernel.
 _RIM_WIDTH = 0.25

@@ -15,7 +15,8 @@ from shellfish_core.finder.planes import Planes
 from shellfish_core.halo import Halo
 from shellfish_core.numerics.arrays import Floats, freeze
 from shellfish_core.numerics.parallel import Workers, chunks, inline_kernel, vector_kernel
-from shellfish_core.params import PAPER_KERNEL, PAPER_PARTICLES, Params
+from shellfish_core.params import Params
+from shellfish_core.sampling import PAPER_KERNEL, PAPER_PARTICLES
 
 _SIZES = (160, 240)
 # A wide kernel gets a coarser mesh, so it spans as many cells as the paper's kernel does on 160³.

@@ -14,10 +14,13 @@ from shellfish_core.halo import DEFAULT_REACH, Halo
 from shellfish_core.numerics.arrays import Ints
 from shellfish_core.numerics.caching import per_halo
 from shellfish_core.numerics.parallel import kernel
-from shellfish_core.params import PAPER_PARTICLES, Params, auto_kernel
+from shellfish_core.params import Params
+from shellfish_core.sampling import PAPER_PARTICLES, auto_kernel
 from shellfish_core.shell.geometry import node_radii, quadrature
 
 _PLANES, _RAYS = 16, 64
+# The shortest smoothing window, in bins, that is still well resolved by bins twice as wide.
+_SHORTEST_HALVED = 61
 _WIDEST_KERNEL = next(it.metadata["limits"][1] for it in fields(Params) if it.name == "r_kernel")
 
 
@@ -67,11 +70,17 @@ def _quick_params(fit: Fit, n_parts: int) -> Params:
     params, count = fit.params, fit.halo.n200m
     widened = params.kernel * auto_kernel(count / n_parts) / auto_kernel(count)
     room = min(fit.halo.reach, DEFAULT_REACH) - params.r_max
+    n_bins, window = params.n_bins, params.window
+    # Wider bins hardly change how far the halves lie apart. Fewer planes would exaggerate it.
+    if params.is_sparse and window >= _SHORTEST_HALVED:
+        n_bins, window = n_bins // 2 + 1, window // 2 | 1
     return replace(
         params,
+        n_bins=n_bins,
+        window=window,
         r_kernel=max(min(widened, room, _WIDEST_KERNEL), params.kernel),
-        n_planes=min(params.n_planes, _PLANES),
-        n_los=min(params.n_los, _RAYS),
+        n_planes=min(params.plane_count, _PLANES),
+        n_los=min(params.ray_count, _RAYS),
         estimator="exact",
     )
 

@@ -46,10 +46,10 @@ class Planes:
 
 def make_planes(params: Params) -> Planes:
     """Spread the planes over the sky, and start each one's rays at a random angle."""
-    return _planes(params.n_planes, params.n_los, params.seed, params.plane_layout)
+    return _planes(params.plane_count, params.ray_count, params.seed, params.plane_layout)
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=16)
 def _planes(n_planes: int, n_los: int, seed: int, layout: str) -> Planes:
     rng = np.random.default_rng(seed)
     normals: Floats

@@ -34,7 +34,7 @@ class Fit(Printable):
     Attributes
     ----------
     params : Params
-        The parameters that were used. An `r_kernel` of "auto" has been replaced by its value.
+        The parameters that were used. Each "auto" has been replaced by its value.
     planes : Planes
         The planes and their rays. In this step and the next three, lengths are in R200m.
     profiles : Profiles

@@ -2,15 +2,14 @@
 
 A plane cuts each nearby sphere in a circle, stored as its centre (x, y) and its
 power q = d² - r_kernel². A ray at angle t meets it at b ± sqrt(b² - q), with
-b = x cos t + y sin t. Circles are sorted by how many rays cross them and by the
-first of those, so each ray finds its circles in a few unbroken runs that
-vectorise. A ray's edges are tallied by bin, and summed from the outside in.
+b = x cos t + y sin t.
 
 Circles are sorted by how many rays cross them and by the first of those rays, so each ray finds its
 circles in a few contiguous runs, whose loops vectorise. The points where a ray enters and leaves
 circles, its *edges*, are tallied by bin and summed from the outside in.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +20,7 @@ from shellfish_core.finder.fastmath import arctan2, log
 from shellfish_core.finder.planes import Planes
 from shellfish_core.halo import Halo
 from shellfish_core.numerics.arrays import Floats, Ints
-from shellfish_core.numerics.parallel import Workers, vector_kernel
+from shellfish_core.numerics.parallel import Workers, chunks, vector_kernel
 from shellfish_core.params import Params
 
 # An edge's position, in bins, is a fixed-point number. One integer addition tallies both the count
@@ -30,6 +29,7 @@ _FRACTION_BITS = 16
 _COUNT_BITS = 45
 _BATCH = 2**15  # Circles per batch, limited by the cache and by the tally's bits.
 _BLOCK = 2**11
+_SMALL_PLANES = 9  # Planes per call, for a halo whose particles fit in one batch.
 _LANES = 16
 # Successive edges often share a bin. Spreading them over copies of the tally avoids CPU stalls.
 _TALLIES = 4
@@ -52,7 +52,6 @@ def trace_rays(halo: Halo, planes: Planes, params: Params, workers: Workers) -> 
 
     The unit is the density of the lightest particle spread over one kernel sphere.
     """
-    widths = np.unique(np.rint(np.geomspace(1, params.n_los, 32))).astype(np.int32)
     rays = _Rays(
         f32(params.r_min),
         f32(params.r_max),
@@ -60,32 +59,44 @@ def trace_rays(halo: Halo, planes: Planes, params: Params, workers: Workers) -> 
         params.n_bins,
         np.cos(planes.angles).astype(f32),
         np.sin(planes.angles).astype(f32),
-        np.searchsorted(widths, np.arange(params.n_los + 1)),
-        widths,
+        *_width_groups(params.ray_count),
     )
     coordinates, weights = halo.kernel_arrays
     frames = np.stack([planes.u, planes.v, planes.normals], axis=1).astype(f32)
-    density = np.zeros((len(frames), params.n_los, params.n_bins), f32)
+    density = np.zeros((len(frames), params.ray_count, params.n_bins), f32)
 
-    def trace_plane(plane: int) -> None:
+    def trace_planes(part: slice) -> None:
         done = 0
         while done < len(halo.offsets):
             workers.check()
-            done = _trace_batch(coordinates, weights, done, frames[plane], rays, density[plane])
+            done = _trace_batch(coordinates, weights, done, frames[part], rays, density[part])
 
-    workers.map(trace_plane, range(len(frames)))
+    # A small halo's plane takes so little time that a call for each would cost a good part of it.
+    fits_one_batch = len(halo.offsets) + _BLOCK <= _BATCH
+    workers.map(trace_planes, chunks(len(frames), _SMALL_PLANES if fits_one_batch else 1))
     return density
+
+
+@lru_cache(maxsize=8)
+def _width_groups(n_los: int) -> tuple[Ints, Ints]:
+    """Give the group of each width that a circle may have, in rays, and each group's width."""
+    widths = np.unique(np.rint(np.geomspace(1, n_los, 32))).astype(np.int32)
+    return np.searchsorted(widths, np.arange(n_los + 1)), widths
 
 
 @vector_kernel
 def _trace_batch(
-    coordinates: Floats, weights: Floats, start: int, frame: Floats, rays: _Rays, total: Floats
+    coordinates: Floats, weights: Floats, start: int, frames: Floats, rays: _Rays, totals: Floats
 ) -> int:
-    """Add one batch of circles to a plane's profiles, and return the next particle."""
-    circles = np.empty((4, _BATCH), f32)
-    done, count = _cut_circles(coordinates, weights, start, frame, rays, circles)
-    ordered, starts = _sort_circles(circles, _group_circles(circles, count, rays), rays)
-    _add_circles(ordered, starts, len(weights) > 0, rays, total)
+    """Add one batch of circles to each plane's profiles, and return the next particle.
+
+    Planes end their batches at different particles, so several must each need only one batch.
+    """
+    circles, done = np.empty((4, _BATCH), f32), start
+    for plane in range(len(frames)):
+        done, count = _cut_circles(coordinates, weights, start, frames[plane], rays, circles)
+        ordered, starts = _sort_circles(circles, _group_circles(circles, count, rays), rays)
+        _add_circles(ordered, starts, len(weights) > 0, rays, totals[plane])
     return done
 
 

@@ -50,7 +50,7 @@ def compile_aside() -> None:
 def use_later_kernels() -> None:
     """Run the steps after the candidate search on a mock sphere, so that they are compiled."""
     params = Params(n_planes=8, n_los=32, order=1, r_kernel=0.4)
-    radii = np.random.default_rng(0).normal(1, 0.01, (params.n_planes, params.n_los))
+    radii = np.random.default_rng(0).normal(1, 0.01, (params.plane_count, params.ray_count))
     freeze(radii)
     candidates = Candidates(radii, -radii)
     filtered = filter_candidates(candidates, params)

@@ -75,6 +75,9 @@ MIGRATIONS: list[tuple[Step, ...]] = [
         convert_json_results,
         "DROP TABLE json_results",
         drop_untrimmed_results,
+        # A workspace that was made before the rays' `auto` keeps the paper's rays.
+        """INSERT OR IGNORE INTO settings SELECT 'defaults', '', '{"r_kernel": "auto"}'
+            WHERE EXISTS (SELECT 1 FROM snapshots)""",
     ),
 ]
 

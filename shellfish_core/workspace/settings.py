@@ -7,17 +7,18 @@ from pathlib import Path
 from typing import Any, Self
 
 from shellfish_core.errors import InputError
-from shellfish_core.params import AUTO, PAPER_KERNEL, Params, ParamValues, with_changes
+from shellfish_core.params import Params, ParamValues, with_changes
+from shellfish_core.sampling import AUTO, PAPER_KERNEL
 from shellfish_core.workspace import edits
 from shellfish_core.workspace.database import Database
 from shellfish_core.workspace.imports import as_json
 from shellfish_core.workspace.keys import HaloKey
 
 FORMAT = "shellfish-settings"
-# Version 2 adds r_kernel = auto, centering and neighbour. Other files are still version 1.
-VERSION = 2
+# A file gets the lowest version that can hold it, so that older programs read what they can.
+VERSION = 3
 # What the commands, the app and a new workspace start from.
-DEFAULTS = Params(r_kernel=AUTO)
+DEFAULTS = Params(r_kernel=AUTO, n_planes=AUTO, n_los=AUTO)
 _EVERY_HALO, _OWN_DEFAULTS = ("", ""), ("defaults", "")
 
 
@@ -54,10 +55,7 @@ class Settings:
             {"snapshot": key.snapshot, "id": str(key.id), "params": params.stored()}
             for key, params in self.own.items()
         ]
-        released = Params().stored().keys()
-        every = (self.shared, *self.own.values())
-        is_new = any(it.r_kernel == AUTO or it.stored().keys() != released for it in every)
-        version = VERSION if is_new else 1
+        version = max(map(_lowest_version, {self.shared, *self.own.values()}))
         content = {"format": FORMAT, "version": version, "params": self.shared.stored()}
         return json.dumps(content | {"halos": halos}, indent=2) + "\n"
 
@@ -128,6 +126,13 @@ class StoredSettings:
         with self.database.reading() as connection:
             row = connection.execute(query, owner).fetchone()
         return _params(json.loads(row["params"])) if row else None
+
+
+def _lowest_version(params: Params) -> int:
+    """Version 2 adds r_kernel = auto, centering and neighbour. Version 3 adds the rays' auto."""
+    if AUTO in (params.n_planes, params.n_los):
+        return 3
+    return 2 if params.r_kernel == AUTO or params.stored().keys() != Params().stored().keys() else 1
 
 
 def _params(values: Any, defaults: Params | None = None) -> Params:

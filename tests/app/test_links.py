@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 from shellfish_app.cli import app
 from shellfish_app.engine import Engine
 from shellfish_app.state import State, links
+from shellfish_app.views.frame.parameters import ParametersView
 from shellfish_app.views.review.gallery import GALLERY_CHOICES
 from shellfish_core import Params
 from shellfish_core.analysis.population.admission import Admission
@@ -106,3 +107,23 @@ def test_the_command_gives_the_same_shell(engine, tmp_path, monkeypatch):
     assert (program, CliRunner().invoke(app, arguments).exit_code) == ("shellfish", 0)
     shown = engine.fitter.answer(state.key, state.param_values).fit.r_sp
     assert pd.read_csv("halo-16.csv").r_sp.tolist() == pytest.approx([shown], rel=1e-6)
+
+
+def test_the_switch_of_auto_keeps_the_number_that_the_box_shows(engine):
+    state, _ = follow(engine, "halo=1019")
+    view = ParametersView(state)
+    assert (view.shown["values"]["n_los"], view.shown["changed"]) == ("32", [])
+    for automatic in (False, True):
+        view._handle_msg({"action": "auto", "name": "n_los", "count": 1})
+        assert ("n_los" in view.shown["auto"], view.shown["values"]["n_los"]) == (automatic, "32")
+        assert ("n_los=32" in links.write_query(state)) != automatic
+        assert ("--n-los 32" in view.shown["command"]) != automatic
+
+
+def test_links_and_commands_of_an_older_workspace_keep_their_rays(engine, monkeypatch):
+    monkeypatch.setattr(engine.saved, "defaults", Params(r_kernel="auto"))
+    state, _ = follow(engine, "halo=1019&plane=xy")
+    assert "--n-planes 100 --n-los 256" in links.fit_command(state)
+    state, _ = follow(engine, "halo=1019&plane=xy&n_planes=auto&n_los=auto")
+    assert links.write_query(state).endswith("&n_planes=auto&n_los=auto")
+    assert "--n-planes auto --n-los auto" in links.fit_command(state)

@@ -128,3 +128,22 @@ def test_pin_failures_and_reset(tab):
         tab.press("Reset")
     expect(page.get_by_role("spinbutton", name="n_bins")).to_have_value("256")
     expect(page.locator(".change").first).to_have_text("+0.0% from pin")
+
+
+def test_a_small_halo_shows_its_rays_of_auto_until_a_number_is_typed(open_tab, demo_url):
+    tab = open_tab(f"{demo_url}?halo=1019&plane=40&ray=70")
+    page = tab.page
+    page.get_by_text("More parameters").click()
+    rays = page.get_by_role("spinbutton", name="n_los")
+    switch = page.get_by_role("button", name="auto n_los")
+    expect(rays).to_have_value("32")
+    expect(switch).to_have_attribute("aria-pressed", "true")
+    # A link to a plane or a ray that this halo lacks wraps around.
+    expect(page.get_by_role("spinbutton", name="Ray", exact=True)).to_have_value("6")
+    with tab.refit():
+        tab.enter("n_los", "256")
+    expect(switch).to_have_attribute("aria-pressed", "false")
+    expect(page.get_by_role("spinbutton", name="n_planes")).to_have_value("100")
+    with tab.refit():
+        switch.click()
+    expect(rays).to_have_value("32")

@@ -11,8 +11,8 @@ from mock_box import write_box
 from mocks import mock_halo
 from shellfish_app.cli import main
 from shellfish_core import Params, load, read_shells
-from shellfish_core.params import auto_kernel
 from shellfish_core.pipeline.importing.describe import _workspace_facts
+from shellfish_core.sampling import auto_kernel
 from shellfish_core.workspace.schema import MIGRATIONS
 from shellfish_core.workspace.settings import Settings
 from shellfish_core.workspace.verdicts import Verdict, Verdicts

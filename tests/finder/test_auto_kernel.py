@@ -9,7 +9,7 @@ from shellfish_core.finder import fit_halo
 from shellfish_core.finder.candidates import find_candidates
 from shellfish_core.halo import DEFAULT_REACH, make_halo
 from shellfish_core.numerics.parallel import ONE_THREAD
-from shellfish_core.params import auto_kernel
+from shellfish_core.sampling import auto_kernel
 from shellfish_core.workspace.demo import demo_folder
 from shellfish_core.workspace.keys import HaloKey
 

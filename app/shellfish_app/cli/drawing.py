@@ -20,8 +20,8 @@ from shellfish_core.analysis.results import OK, fit_cutout
 from shellfish_core.analysis.rows import Row
 from shellfish_core.errors import InputError
 from shellfish_core.interface.options import as_flags
-from shellfish_core.params import PAPER_PARTICLES
 from shellfish_core.pipeline.report import Report
+from shellfish_core.sampling import PAPER_PARTICLES
 from shellfish_core.simulation import Simulation
 from shellfish_core.workspace.keys import HaloKey
 from shellfish_core.workspace.track_files import load_tracks
@@ -79,9 +79,9 @@ class Drawing:
 
     def halos(self, view: str | None, most: int) -> str:
         settings = self.simulation.settings
-        index("--ray", self.ray, settings.shared.n_los)
+        index("--ray", self.ray, settings.shared.ray_count)
         if isinstance(self.plane, int):
-            index("--plane", self.plane, settings.shared.n_planes)
+            index("--plane", self.plane, settings.shared.plane_count)
         self._rows = self.simulation.results(settings, self.report)
         view = view or ("overview" if len(self._rows) == 1 else "slice")
         keys = sorted(self._rows, key=self._suspicion, reverse=True)[:most]

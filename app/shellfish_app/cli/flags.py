@@ -12,10 +12,11 @@ from typer.core import TyperCommand, TyperGroup
 from shellfish_core.interface.options import flag
 from shellfish_core.io.catalog_options import CatalogOptions
 from shellfish_core.io.snapshot_options import SnapshotOptions
-from shellfish_core.params import AUTO, Params, parse_param
+from shellfish_core.params import AUTOMATIC, Params, parse_param
 from shellfish_core.pipeline.export.output_options import OutputOptions
 from shellfish_core.pipeline.importing.source import Selection, Source
 from shellfish_core.pipeline.running.resources import Resources
+from shellfish_core.sampling import AUTO
 
 Command = Callable[..., None]
 
@@ -124,14 +125,16 @@ def _flag(spec: Field[Any], hint: Any, panel: str) -> Parameter:
     kind = (*get_args(hint), hint)[0]
     metavar = spec.metadata.get("metavar") or _METAVARS.get(kind, "")
     default = spec.default
+    if spec.name in AUTOMATIC:
+        hint, metavar = str, f"{metavar}|{AUTO}"
     if spec.name == "r_kernel":
-        hint, metavar, default = str, f"X|{AUTO}", AUTO
+        default = AUTO
     option = Option(
         flag(spec.name),
         help=spec.metadata["help"],
         metavar="|".join(spec.metadata.get("choices", [metavar])) or None,
         rich_help_panel=panel,
-        parser=parse_param if spec.name == "r_kernel" else None,
+        parser=parse_param if spec.name in AUTOMATIC else None,
     )
     annotation = Annotated[str | None if get_origin(kind) is tuple else hint, option]  # type: ignore[valid-type]
     return Parameter(spec.name, Parameter.KEYWORD_ONLY, default=default, annotation=annotation)

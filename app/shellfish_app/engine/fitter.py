@@ -129,7 +129,7 @@ class Fitter:
 
     def _check_room(self, params: Params) -> None:
         usual = Params()
-        rays = params.n_planes * params.n_los / (usual.n_planes * usual.n_los)
+        rays = params.plane_count * params.ray_count / (usual.plane_count * usual.ray_count)
         if rays * max(params.n_bins / usual.n_bins, 1) <= 2:
             return
         with self._lock:

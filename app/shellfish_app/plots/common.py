@@ -43,7 +43,7 @@ def plane_name(fit: Fit, plane: Plane) -> PlaneName:
         return plane.name
     if isinstance(plane, str):
         return plane
-    return index("plane", plane, fit.params.n_planes)
+    return index("plane", plane, fit.params.plane_count)
 
 
 def section_of(fit: Fit, plane: Plane) -> Section:

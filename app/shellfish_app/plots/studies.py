@@ -37,7 +37,7 @@ from shellfish_core.analysis.results import OK
 from shellfish_core.errors import InputError
 from shellfish_core.finder import Fit
 from shellfish_core.halo import DEFAULT_REACH, Halo
-from shellfish_core.params import Params, checked_params, with_kernel
+from shellfish_core.params import Params, checked_params, values_for_count
 from shellfish_core.simulation import Simulation
 
 Source: TypeAlias = Fit | Sequence[Fit] | Simulation | Studied
@@ -168,7 +168,7 @@ def sweep(
     ylim, axis, layers = limits(low, high, [start, end, 1]), _places(values), []
     if np.isfinite(start + end):
         layers.append(band(axis["xlim"], [start] * 2, [end] * 2, theme.SMOOTHED, "Steepening"))
-    present = sweeps.position(values, with_kernel(found.param_values, found.counts[0])[name])
+    present = sweeps.position(values, values_for_count(found.param_values, found.counts[0])[name])
     bars = np.column_stack([low, high, low * np.nan]).ravel()
     layers += [
         line([present] * 2, ylim, theme.R200M, "Present"),

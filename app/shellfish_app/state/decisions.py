@@ -116,7 +116,7 @@ class Decisions(param.Parameterized):
         self._outbox.add(what, work, finish)
 
     def _used(self, key: HaloKey, params: Params) -> Params:
-        """Resolve an `auto` kernel to the value that this halo uses."""
+        """Resolve each `auto` to the value that this halo uses."""
         return params.for_count(self._engine.halos.count_of(key))
 
     def _own(self, shown: Shown) -> Params | None:

@@ -16,6 +16,7 @@ from shellfish_core.errors import InputError
 from shellfish_core.interface.options import flag
 from shellfish_core.params import Params, notable_values, parse_param
 from shellfish_core.workspace.keys import HaloKey
+from shellfish_core.workspace.settings import DEFAULTS
 
 _PARAM_NAMES = tuple(asdict(Params()))
 # Heaviest first: those are the best resolved, and the order does not change as fits arrive.
@@ -34,12 +35,16 @@ def param_text(value: object) -> str:
 
 
 def changed_params(state: State) -> dict[str, str]:
-    usual = asdict(state.engine.saved.defaults)
+    return _unlike(state, state.engine.saved.defaults)
+
+
+def _unlike(state: State, params: Params) -> dict[str, str]:
+    usual = asdict(params)
     return {name: param_text(it) for name, it in state.param_values.items() if it != usual[name]}
 
 
 def describe_params(params: Params) -> str:
-    """Name eta, r_kernel and whatever else is not at its default."""
+    """Name eta, r_kernel and whatever else differs from the paper's."""
     notable = notable_values(asdict(params))
     return ", ".join(f"{name} = {param_text(value)}" for name, value in notable.items())
 
@@ -49,7 +54,8 @@ def fit_command(state: State) -> str:
     words = ["shellfish", "fit", *state.engine.source, "--ids", str(state.key.id)]
     # Always give these two: with no parameter, the command would use the saved settings.
     always = {name: param_text(state.param_values[name]) for name in ("eta", "r_kernel")}
-    for name, text in (always | changed_params(state)).items():
+    # The command may be run in this workspace or in a new one, whose defaults can differ.
+    for name, text in (always | _unlike(state, DEFAULTS) | changed_params(state)).items():
         words += [flag(name), text]
     if state.key != state.root:
         words += ["--history-out", f"halo-{state.key.id}-history.csv"]

@@ -16,7 +16,7 @@ from shellfish_app.state.listing import Listing
 from shellfish_core.analysis.halo.sections import PlaneName, Section
 from shellfish_core.analysis.population.admission import Admission
 from shellfish_core.finder import Fit
-from shellfish_core.params import Params, ParamValues, with_kernel
+from shellfish_core.params import Params, ParamValues, values_for_count
 from shellfish_core.workspace.keys import HaloKey
 
 # Seconds before a stale result fades. Fading for a quick refit would flicker and cost a redraw.
@@ -94,8 +94,8 @@ class State(param.Parameterized):
 
     @property
     def used_values(self) -> ParamValues:
-        """`param_values`, with the kernel that `auto` gives this halo."""
-        return with_kernel(self.param_values, self.engine.halos.count_of(self.key))
+        """`param_values`, with the values that `auto` gives this halo."""
+        return values_for_count(self.param_values, self.engine.halos.count_of(self.key))
 
     @property
     def shown(self) -> Shown | None:

@@ -140,7 +140,7 @@ def cut_section(
     have moved. A plane's index is taken modulo the number of planes.
     """
     if isinstance(name, int):
-        name %= fit.params.n_planes
+        name %= fit.params.plane_count
     if previous and (previous.name != name or previous.fit.halo is not fit.halo):
         previous = None
     if previous and hold and name in PRINCIPAL_PLANES:

@@ -12,6 +12,7 @@ import pandas as pd
 from shellfish_core.finder import Fit
 from shellfish_core.finder.planes import Planes
 from shellfish_core.numerics.arrays import Floats, Ints, freeze
+from shellfish_core.numerics.caching import per_halo
 
 # Rings of about 10°, cut into nearly square cells, with edges placed to make the areas equal.
 _RINGS = 18
@@ -19,6 +20,9 @@ _RING_CELLS = np.rint(2 * _RINGS * np.sin((np.arange(_RINGS) + 0.5) * np.pi / _R
 _RING_STARTS = np.concatenate([[0], np.cumsum(_RING_CELLS)])
 N_CELLS = int(_RING_STARTS[-1])
 _ENOUGH_RAYS = 8
+# With sparse rays, a cell counts this share of n_los. Gaps then look about as large as with the
+# paper's rays, as `benchmarks/rays.py` shows.
+_NEAREST_SHARE = 3 / 8
 _RING_EDGES = 2 * _RING_STARTS / N_CELLS - 1
 
 
@@ -29,7 +33,8 @@ class SkyMap:
     Attributes
     ----------
     n_rays, n_kept
-        How many rays point into each cell, and how many of their candidates were kept.
+        How many rays point into each cell, and how many of their candidates were kept. The few
+        rays of `auto` would miss many cells, so with those each cell counts the rays nearest to it.
     residual
         Mean of the kept candidates' radius minus the shell's, in R200m; NaN if none was kept.
     """
@@ -67,13 +72,17 @@ class SkyMap:
         )
 
 
+@per_halo
 def sky_map(fit: Fit) -> SkyMap:
     """Count the kept candidates in each cell, and compare them with the shell."""
-    cells, n_rays = _ray_cells(fit.planes)
-    kept = np.flatnonzero(fit.filtered.kept)
-    misses = fit.candidates.radii.take(kept) - fit.shell_on_rays.take(kept)
-    n_kept = np.bincount(cells[kept], minlength=N_CELLS)
-    return SkyMap(n_rays, n_kept, _ratio(np.bincount(cells[kept], misses, N_CELLS), n_kept))
+    cells, rays, n_rays = _ray_cells(fit.planes, fit.params.is_sparse)
+    kept = fit.filtered.kept.take(rays)
+    cells, rays = cells[kept], rays[kept]
+    misses = fit.candidates.radii.take(rays) - fit.shell_on_rays.take(rays)
+    n_kept = np.bincount(cells, minlength=N_CELLS)
+    residual = _ratio(np.bincount(cells, misses, N_CELLS), n_kept)
+    freeze(n_kept, residual)
+    return SkyMap(n_rays, n_kept, residual)
 
 
 def nearest_ray(planes: Planes, direction: Floats) -> tuple[int, int]:
@@ -124,12 +133,22 @@ def mollweide_cells(height: int) -> Ints:
     return cells
 
 
-@lru_cache(maxsize=4)
-def _ray_cells(planes: Planes) -> tuple[Ints, Ints]:
-    cells = cell_of(planes.directions).ravel()
+@lru_cache(maxsize=8)
+def _ray_cells(planes: Planes, sparse: bool) -> tuple[Ints, Ints, Ints]:
+    """Pair cells with the rays that they count, and give how many each cell has."""
+    directions = planes.directions.reshape(-1, 3)
+    if sparse:
+        count = round(_NEAREST_SHARE * len(planes.angles))
+        longitude, latitude = cell_centers()
+        ring = np.cos(latitude)
+        centers = np.c_[ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)]
+        rays = np.concatenate([np.argpartition(directions @ -it, count)[:count] for it in centers])
+        cells = np.repeat(np.arange(N_CELLS), count)
+    else:
+        cells, rays = cell_of(directions), np.arange(len(directions))
     counts = np.bincount(cells, minlength=N_CELLS)
-    freeze(cells, counts)
-    return cells, counts
+    freeze(cells, rays, counts)
+    return cells, rays, counts
 
 
 def _height(tilt: Floats) -> Floats:

@@ -9,7 +9,8 @@ import numpy as np
 from shellfish_core.analysis.quality.suspicion import SUSPECT
 from shellfish_core.analysis.quality.sweeps import ETAS, KERNELS, Trial, map_values, position
 from shellfish_core.numerics.arrays import Bools, Floats
-from shellfish_core.params import AUTO, Params, ParamValues, auto_kernel, with_kernel
+from shellfish_core.params import Params, ParamValues, values_for_count
+from shellfish_core.sampling import AUTO, auto_kernel
 
 # R_sp is steady if a fractional step STEADY_STEP in a parameter moves it under STEADY_CHANGE.
 STEADY_STEP, STEADY_CHANGE = 0.25, 0.04
@@ -68,7 +69,7 @@ def auto_row(n200m: float) -> int:
 
 
 def nearest_cell(values: ParamValues, n200m: float) -> Cell | None:
-    row = position(KERNELS, with_kernel(values, n200m)["r_kernel"])
+    row = position(KERNELS, values_for_count(values, n200m)["r_kernel"])
     column = position(ETAS, values["eta"])
     return None if isnan(row + column) else (round(row), round(column))
 

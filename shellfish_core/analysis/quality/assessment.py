@@ -20,7 +20,8 @@ from shellfish_core.finder import Fit
 from shellfish_core.finder.pipeline import more_particles
 from shellfish_core.finder.total_errors import total_errors
 from shellfish_core.interface.printing import Printable, Summary
-from shellfish_core.params import FEWEST_TESTED, PAPER_PARTICLES
+from shellfish_core.params import FEWEST_TESTED
+from shellfish_core.sampling import PAPER_PARTICLES
 
 FLAG_LABELS = {
     "no_halo": "No halo here",

@@ -7,7 +7,7 @@ from threading import Event
 
 import numpy as np
 
-from shellfish_core.analysis.quality.sweeps import Refitter, Trial, measure
+from shellfish_core.analysis.quality.sweeps import Refitter, Trial, held_while_varying, measure
 from shellfish_core.analysis.results import OK
 from shellfish_core.finder import Fit
 from shellfish_core.finder.candidates import Candidates
@@ -76,6 +76,7 @@ def plane_test(
     disjoint sets. Part of a spiral is not evenly spread, so each spiral is traced anew.
     """
     refit = Refitter(halo, cancel)
+    param_values = held_while_varying("n_planes", param_values, halo.n200m)
     fits = [("random", count, share) for count in PLANE_COUNTS for share in range(_SHARES[count])]
     fits += [("spiral", count, 0) for count in PLANE_COUNTS]
     first_seed, skipped = divmod(len(done), len(fits))

@@ -18,13 +18,14 @@ from shellfish_core.finder.halves import particle_noise
 from shellfish_core.halo import Halo
 from shellfish_core.numerics.arrays import Floats, freeze
 from shellfish_core.numerics.caching import per_halo
-from shellfish_core.params import Params, needed_kernel
+from shellfish_core.params import Params
+from shellfish_core.sampling import needed_kernel
 from shellfish_core.shell import Shell
 from shellfish_core.shell.geometry import node_radii, quadrature
 
 ETA_STEP = 1.1
 _ETA_LIMITS = next(spec.metadata["limits"] for spec in fields(Params) if spec.name == "eta")
-_TRIAL_PLANES = 34
+_TRIAL_PLANES, _SPARSE_TRIAL_PLANES = 34, 17
 # A median profile of fewer particles inside R200m is too noisy to have a steepest point.
 FEWEST_FOR_PROFILE = 20_000
 # In ln r: the cap on `profile_miss`, and the value used for it if the profile is too noisy.
@@ -105,12 +106,12 @@ def _smooth_shapes() -> tuple[Floats, Floats]:
 def _density_outside(fit: Fit) -> float:
     profiles = radial_profiles(fit.halo)
     cubes = profiles.edges**3
-    masses = np.pad((np.nan_to_num(profiles.segments) * np.diff(cubes)).cumsum(1), ((0, 0), (1, 0)))
     middles = fit.unit_shell.radius(segment_directions()) ** 3
     middles = middles.clip(1.1 * cubes[0], cubes[-1] / 1.1)
-    bounds = np.outer(middles, [1, _LAYER**3]).clip(cubes[0], cubes[-1])
-    within = [np.interp(at, cubes, mass) for at, mass in zip(bounds, masses, strict=True)]
-    return float(np.median(np.log(np.diff(within) / np.diff(bounds) + _THINNEST)))
+    # The volume that each segment's layer shares with each radial bin.
+    volumes = np.diff(cubes.clip(middles[:, None], _LAYER**3 * middles[:, None]))
+    masses = (np.nan_to_num(profiles.segments) * volumes).sum(axis=1)
+    return float(np.median(np.log(masses / volumes.sum(axis=1) + _THINNEST)))
 
 
 def _profile_miss(halo: Halo, r_sp: float) -> float:
@@ -123,7 +124,8 @@ def _profile_miss(halo: Halo, r_sp: float) -> float:
 def eta_jump(fit: Fit) -> float:
     """Relative change of R_sp from a little below this eta to a little above it."""
     # A subset of the planes shows a jump just as well as all of them, and is quicker.
-    some = slice(None, None, max(round(fit.params.n_planes / _TRIAL_PLANES), 1))
+    wanted = _SPARSE_TRIAL_PLANES if fit.params.is_sparse else _TRIAL_PLANES
+    some = slice(None, None, max(round(fit.params.plane_count / wanted), 1))
     planes = fit.planes.part(some)
     candidates = Candidates(fit.candidates.radii[some].copy(), fit.candidates.slopes[some])
     # Match the finder's read-only arrays, or numba would compile its kernels a second time.

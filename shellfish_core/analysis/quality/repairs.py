@@ -11,7 +11,8 @@ import numpy as np
 from shellfish_core.errors import InputError
 from shellfish_core.finder.peaks import densest_point, largest_neighbour
 from shellfish_core.halo import Halo
-from shellfish_core.params import AUTO, PAPER_KERNEL, Params, auto_kernel
+from shellfish_core.params import Params
+from shellfish_core.sampling import AUTO, PAPER_KERNEL, auto_kernel
 
 MOST_REPAIRS = 5
 _ETA_FACTOR, _KERNEL_FACTOR = 1.5, 1.3

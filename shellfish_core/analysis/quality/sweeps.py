@@ -24,7 +24,8 @@ from shellfish_core.finder.grid import Mesh
 from shellfish_core.halo import Halo
 from shellfish_core.numerics.arrays import Floats
 from shellfish_core.numerics.parallel import Workers
-from shellfish_core.params import Params, ParamValues, with_kernel
+from shellfish_core.params import Params, ParamValues, values_for_count
+from shellfish_core.sampling import AUTO
 
 ETAS = (3, 4, 5, 6.5, 8, 10, 12.5, 15, 20, 25, 30, 40)
 KERNELS = (0.1, 0.13, 0.16, 0.2, 0.25, 0.3, 0.4, 0.5, 0.6)
@@ -123,7 +124,8 @@ def parameter_map(
 ) -> Iterator[Trial]:
     """Fit every pair of `ETAS` and `KERNELS` on the grid, those nearest to `param_values` first."""
     refit, known = Refitter(halo, cancel), [trial.varied for trial in done]
-    for r_kernel in _nearest_first(KERNELS, with_kernel(param_values, halo.n200m).get("r_kernel")):
+    present = values_for_count(param_values, halo.n200m)
+    for r_kernel in _nearest_first(KERNELS, present.get("r_kernel")):
         for eta in _nearest_first(ETAS, param_values.get("eta")):
             if (cell := {"eta": eta, "r_kernel": r_kernel}) not in known:
                 outcome = refit({**param_values, **cell, "estimator": "grid"})
@@ -144,9 +146,18 @@ def sweep(
     steepening = {"steepening_start_over_r200m": start, "steepening_end_over_r200m": end}
     refit = Refitter(halo, cancel)
     known = [trial.varied[name] for trial in done]
-    for value in _nearest_first(SWEEPS[name], with_kernel(param_values, halo.n200m).get(name)):
+    present = values_for_count(param_values, halo.n200m)
+    others = held_while_varying(name, param_values, halo.n200m)
+    for value in _nearest_first(SWEEPS[name], present.get(name)):
         if value not in known:
-            yield measure({name: value}, refit({**param_values, name: value}), **steepening)
+            yield measure({name: value}, refit({**others, name: value}), **steepening)
+
+
+def held_while_varying(name: str, param_values: ParamValues, n200m: float) -> ParamValues:
+    """Fix each `auto` if `name` is n_planes or n_los, since the other of them would follow it."""
+    if name not in {"n_planes", "n_los"}:
+        return param_values
+    return values_for_count({**param_values, name: AUTO}, n200m)
 
 
 def map_cell(trial: Trial) -> tuple[int, int]:

@@ -130,7 +130,7 @@ def _task(
 
 
 def _memory(record: HaloRecord, params: Params) -> int:
-    bins = params.n_planes * params.n_los * params.n_bins
+    bins = params.for_count(record.n200m).profile_bins
     particles = _PARTICLE_BYTES * int(record.n_particles)
     return particles + _BIN_BYTES * bins + _ESTIMATOR_BYTES[params.estimator]
 

@@ -53,19 +53,23 @@ export function render({model, el}) {
   }
   for (const type of ["pointerup", "pointercancel"]) window.addEventListener(type, release)
 
+  function makeAuto({name, autoTip}) {
+    const onclick = ({detail}) => { if (detail < 2) send({action: "auto", name}) }
+    return make("button", {title: autoTip, ariaLabel: `auto ${name}`, onclick}, "auto")
+  }
+
   const fields = model.specs.map(spec => {
     const box = makeBox(spec), inputs = spec.slider ? [makeSlider(spec, box), box] : [box]
+    const auto = spec.autoTip ? makeAuto(spec) : null
     const row = make(spec.slider ? "div" : "label", {title: spec.tip},
-      typeset(make("span", {className: "name"}), spec.name), ...inputs)
-    return {...spec, box, inputs, row}
+      typeset(make("span", {className: "name"}), spec.name), ...inputs, ...auto ? [auto] : [])
+    return {...spec, box, inputs, auto, row}
   })
   const rows = main => fields.filter(field => main === Boolean(field.slider)).map(field => field.row)
   // Ignore a double click's second click, which could hit a button that has replaced this one.
   const button = (label, title, action) => make("button", {title, onclick: ({detail}) => { if (detail < 2) send({action}) }}, label)
   const pin = button("Pin", "Keep this shell drawn in every view, and show how each number changes.", "pin")
   const reset = button("Reset", "Return every parameter to its default.", "reset")
-  const auto = button("auto", "Widen the kernel for halos under 50,000 particles. Moving the slider turns this off.", "auto")
-  fields.find(field => field.name === "r_kernel").row.append(auto)
   const choices = {
     keep: button("Keep", "Save this shell for this halo alone, with no verdict.", "keep"),
     share: button("Use for all", "Make these the common settings, and refit every halo in the background.", "share"),
@@ -85,11 +89,12 @@ export function render({model, el}) {
 
   function draw() {
     const shown = model.shown, pressed = /** @type {HTMLButtonElement} */ (panel.querySelector("button:focus"))
-    for (const {name, box, inputs, row} of fields) {
+    for (const {name, box, inputs, auto, row} of fields) {
       for (const input of inputs) {
         if (shown.count >= sent && input !== typing && input !== held?.slider) input.value = shown.values[name]
       }
       row.classList.toggle("changed", shown.changed.includes(name))
+      if (auto) auto.ariaPressed = shown.auto.includes(name)
       box.ariaInvalid = shown.blamed.includes(name)
     }
     const tucked = fields.filter(field => !field.slider && shown.changed.includes(field.name)).length
@@ -100,7 +105,6 @@ export function render({model, el}) {
     deciding.hidden = !shown.offered.length
     choices.keep.disabled = choices.share.disabled = !shown.ready
     choices.carry.ariaPressed = shown.carry
-    auto.ariaPressed = shown.auto
     reset.disabled = !shown.changed.length
     if (code.textContent !== shown.command) code.textContent = shown.command
     // A button that has done its work is hidden or disabled, and would drop the focus.

@@ -13,7 +13,8 @@ from shellfish_app.state.decisions import Shown
 from shellfish_app.views.shared.styles import control_styles
 from shellfish_core.errors import InputError
 from shellfish_core.interface.options import flag
-from shellfish_core.params import AUTO, Params, parse_param
+from shellfish_core.params import AUTOMATIC, Params, parse_param
+from shellfish_core.sampling import AUTO
 
 # The useful range and step of the parameters that get a slider. Any other value can be typed.
 _SLIDERS = {"eta": [1, 40, 0.5], "r_kernel": [0.05, 0.6, 0.01]}
@@ -29,12 +30,17 @@ _LOWEST_AND_STEP = {
     "n_bins": (16, 16),
     "window": (5, 2),
 }
+_AUTO_TIPS = {
+    "r_kernel": "Widen the kernel under 50,000 particles. Moving the slider turns this off.",
+    "n_planes": "Use fewer planes under 50,000 particles. Typing a number turns this off.",
+    "n_los": "Cast fewer rays under 50,000 particles. Typing a number turns this off.",
+}
 
 
 def _describe(spec: Field[Any]) -> dict[str, Any]:
     paper = "random" if spec.name == "plane_layout" else spec.default
     tip = f"{flag(spec.name)}: {spec.metadata['help']} The paper has {paper}."
-    about = {"name": spec.name, "tip": tip}
+    about = {"name": spec.name, "tip": tip, "autoTip": _AUTO_TIPS.get(spec.name)}
     if "choices" in spec.metadata:
         return about | {"choices": list(spec.metadata["choices"])}
     low, high = spec.metadata["limits"]
@@ -72,9 +78,9 @@ class ParametersView(JSComponent):
                     state.request(None, dragging=bool(data["dragging"]), **{name: value})
                 case {"action": "reset"}:
                     state.request(**asdict(state.engine.saved.defaults))
-                case {"action": "auto"}:
-                    was_auto = state.param_values["r_kernel"] == AUTO
-                    state.request(r_kernel=state.used_values["r_kernel"] if was_auto else AUTO)
+                case {"action": "auto", "name": name} if name in AUTOMATIC:
+                    was_auto = state.param_values[name] == AUTO
+                    state.request(None, **{name: state.used_values[name] if was_auto else AUTO})
                 case {"action": "keep"} if shown := self._intended_shell():
                     state.decisions.keep(shown)
                 case {"action": "share"} if shown := self._intended_shell():
@@ -104,7 +110,7 @@ class ParametersView(JSComponent):
         self.shown = {
             "count": self._count,
             "values": {name: links.param_text(value) for name, value in state.used_values.items()},
-            "auto": state.param_values["r_kernel"] == AUTO,
+            "auto": [name for name in AUTOMATIC if state.param_values[name] == AUTO],
             "changed": list(links.changed_params(state)),
             "offered": self._offered(),
             "ready": state.shown is not None,

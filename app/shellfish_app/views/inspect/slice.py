@@ -181,7 +181,7 @@ class SliceView(CardView):
             self._note.say(_describe_plane(self._section) if at_work else _INVITATION)
 
     def _choose_number(self, number: int) -> None:
-        number %= max(int(self._state.param_values["n_planes"]), 1)
+        number %= max(int(self._state.used_values["n_planes"]), 1)
         self._card.header["number"] = number
         self._state.select(plane=number)
 
@@ -195,7 +195,7 @@ class SliceView(CardView):
         header["plane"] = plane if isinstance(plane, str) else "finder"
         if isinstance(plane, int):
             fit = self._state.fit
-            header["number"] = plane % fit.params.n_planes if fit else plane
+            header["number"] = plane % fit.params.plane_count if fit else plane
 
     def _update(self) -> None:
         result = self._state.result
@@ -263,7 +263,7 @@ def _key(name: str) -> ui.Item:
 
 
 def _describe_plane(section: Section) -> str:
-    count = section.fit.params.n_planes
+    count = section.fit.params.plane_count
     if section.fit.origin.any():
         return "These rays start at the centre; the shell's, at the peak."
     if abs(miss := section.loop_miss) > _STRAY_LOOP:

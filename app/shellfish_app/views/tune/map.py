@@ -22,7 +22,8 @@ from shellfish_app.views.tune.base import StudyView, label_places, make_plot
 from shellfish_core.analysis.quality import advice, sweeps
 from shellfish_core.analysis.quality.assessment import assess
 from shellfish_core.analysis.quality.sweeps import ETAS, KERNELS
-from shellfish_core.params import AUTO, PAPER_KERNEL, Params, auto_kernel, with_kernel
+from shellfish_core.params import Params, values_for_count
+from shellfish_core.sampling import AUTO, PAPER_KERNEL, auto_kernel
 from shellfish_core.workspace.keys import HaloKey
 
 _SCOPES = {"0": "This halo", "8": "Sample of 8", "24": "Sample of 24"}
@@ -195,7 +196,7 @@ class MapView(StudyView):
     def _draw_present(self) -> None:
         x = sweeps.position(ETAS, self._state.param_values["eta"])
         y = sweeps.position(
-            KERNELS, with_kernel(self._state.param_values, self._count())["r_kernel"]
+            KERNELS, values_for_count(self._state.param_values, self._count())["r_kernel"]
         )
         across, up = np.array([[-1, 1, 1, -1, -1], [-1, -1, 1, 1, -1]])
         self._present.draw(np.round(x) + 0.45 * across, np.round(y) + 0.42 * up)
