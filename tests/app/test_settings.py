@@ -115,7 +115,7 @@ def test_settings_for_a_snapshot_that_is_not_there_are_not_dropped_silently(work
         ("[1]", "JSON object"),
         ('{"etta": 3}', "no parameter etta"),
         ('{"eta": -3}', "eta must be"),
-        (json.dumps({"format": "shellfish-settings", "version": 3}), "Upgrade"),
+        (json.dumps({"format": "shellfish-settings", "version": 4}), "Upgrade"),
         (json.dumps({"format": "shellfish-settings", "version": 1}), "'params' is missing"),
     ],
 )

@@ -137,6 +137,8 @@ def mollweide_cells(height: int) -> Ints:
 def _ray_cells(planes: Planes, sparse: bool) -> tuple[Ints, Ints, Ints]:
     """Pair cells with the rays that they count, and give how many each cell has."""
     directions = planes.directions.reshape(-1, 3)
+    cells: Ints
+    rays: Ints
     if sparse:
         count = round(_NEAREST_SHARE * len(planes.angles))
         longitude, latitude = cell_centers()

@@ -80,7 +80,8 @@ class ParametersView(JSComponent):
                     state.request(**asdict(state.engine.saved.defaults))
                 case {"action": "auto", "name": name} if name in AUTOMATIC:
                     was_auto = state.param_values[name] == AUTO
-                    state.request(None, **{name: state.used_values[name] if was_auto else AUTO})
+                    value = state.used_values[name] if was_auto else AUTO
+                    state.request(None, dragging=False, **{name: value})
                 case {"action": "keep"} if shown := self._intended_shell():
                     state.decisions.keep(shown)
                 case {"action": "share"} if shown := self._intended_shell():
