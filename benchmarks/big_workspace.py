@@ -21,7 +21,9 @@ from harness import HAS_SHELL, chromium, server
 from playwright.sync_api import Browser, Page, expect
 
 from shellfish_core import Params, load
+from shellfish_core.analysis.results import NUMBERS, HaloResult
 from shellfish_core.workspace.imports import as_json
+from shellfish_core.workspace.keys import HaloKey
 from shellfish_core.workspace.verdicts import VERDICTS
 from shellfish_core.workspace.workspace import Workspace
 
@@ -49,10 +51,11 @@ def make_workspace(root: Path, snapshot: Path, catalog: Path, halos: int) -> Non
             "id": "new",
             "position": "1000000 + copies.rowid",
             "fingerprint": "fingerprint || new",
-            "x": "x + 1e-9 * copies.rowid",
+            **{it: f"{it} + 1e-9 * copies.rowid" for it in ("x", "y", "z", "gamma")},
+            "r200m": "r200m * (1 + 1e-12 * copies.rowid)",
             "m200m": "m200m * (1 + 1e-6 * copies.rowid)",
         }
-        for table in ("halos", "cutouts", "results", "neighbours"):
+        for table in ("halos", "cutouts", "neighbours"):
             names = [row["name"] for row in connection.execute(f"PRAGMA table_info({table})")]
             cells = ", ".join(changed.get(it, it) for it in names)
             connection.execute(
@@ -71,6 +74,21 @@ def make_workspace(root: Path, snapshot: Path, catalog: Path, halos: int) -> Non
             ],
         )
         database.back_up(connection)
+    results = simulation.workspace.results
+    found = results.find(dict.fromkeys(simulation.keys, QUICK))
+    results.save(
+        [
+            (HaloKey(name, new), QUICK, nudged(result, 1 + 1e-9 * rng.random()))
+            for new, old in copies.items()
+            if (result := found.get(HaloKey(name, old)))
+        ]
+    )
+
+
+def nudged(result: HaloResult, factor: float) -> HaloResult:
+    """Give a copy digits of its own, since an export is quicker for numbers that repeat."""
+    numbers = {name: factor * getattr(result, name) for name in NUMBERS}
+    return replace(result, **numbers, coefficients=tuple(factor * it for it in result.coefficients))
 
 
 @contextmanager

@@ -21,7 +21,7 @@ from shellfish_core.io.shells import shell_table
 from shellfish_core.io.snapshots import Particles
 from shellfish_core.io.tables import id_array
 from shellfish_core.params import Params, ParamValues, checked_params, warn_of_default_kernel
-from shellfish_core.pipeline.export.catalog import catalog_rows
+from shellfish_core.pipeline.export.catalog import catalog_of_rows
 from shellfish_core.pipeline.keywords import AnyPath, options_help
 from shellfish_core.pipeline.run import Run
 from shellfish_core.units.libraries import MPC_H, MSUN_H
@@ -237,7 +237,7 @@ class Simulation(Run, Printable):
             settings = self._settings_with(params, changes)
             self._ensure_reach(settings, report)
             rows = self.results(settings, report, self._subset(ids, snapshot))
-            table = shell_table(list(catalog_rows(self.workspace, rows, settings)))
+            table = shell_table(catalog_of_rows(self.workspace, rows, settings))
         warn_of_default_kernel(settings.shared, table["n200m"])
         return table.assign(status=table["status"].map(as_keywords))
 

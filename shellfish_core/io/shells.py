@@ -1,4 +1,4 @@
-"""Our catalog of shells as a DataFrame: the same from CSV, from HDF5 and from its rows."""
+"""Our catalog of shells as a DataFrame: the same from CSV, from HDF5 and from its columns."""
 
 import csv
 import re
@@ -19,7 +19,7 @@ from shellfish_core.halo import SUMMARY_COLUMNS
 from shellfish_core.interface.options import as_path
 from shellfish_core.io import hdf5
 from shellfish_core.io.parsing.text import open_text
-from shellfish_core.io.tables import FORMAT, VERSION, id_array, unguarded
+from shellfish_core.io.tables import FORMAT, VERSION, Columns, id_array, unguarded
 
 # CSV has no types. These lists give the known columns', and any other's is guessed from its cells.
 _TEXT_COLUMNS = {
@@ -86,9 +86,9 @@ def read_shells(path: str | PathLike[str]) -> pd.DataFrame:
         )
 
 
-def shell_table(rows: Sequence[Mapping[str, object]]) -> pd.DataFrame:
-    """Give what `read_shells` would, had these rows been written to a file."""
-    return _table({name: [row[name] for row in rows] for name in (rows[0] if rows else ())})
+def shell_table(table: Columns) -> pd.DataFrame:
+    """Give what `read_shells` would, had this table been written to a file."""
+    return _table({name: column.tolist() for name, column in table.items()})
 
 
 def _table(columns: Mapping[str, Sequence[Any]]) -> pd.DataFrame:

@@ -18,6 +18,7 @@ from shellfish_core.errors import DamagedError, InputError
 from shellfish_core.halo import DEFAULT_REACH, Halo
 from shellfish_core.interface.options import as_keywords, from_keywords, in_keywords
 from shellfish_core.io.shells import shell_table
+from shellfish_core.io.tables import Columns
 from shellfish_core.params import Params, checked_params
 from shellfish_core.pipeline.console import console_report
 from shellfish_core.pipeline.export.history import history_table
@@ -186,15 +187,15 @@ class Run:
     def history_frame(
         self, keys: Sequence[HaloKey], settings: Settings, report: Report
     ) -> pd.DataFrame:
-        table = shell_table(self.history_rows(keys, settings, report))
+        table = shell_table(self.history_columns(keys, settings, report))
         # Figures need these for the paper's prediction.
         names = table["snapshot"].unique()
         table.attrs["cosmologies"] = {it: asdict(self.workspace.box(it).cosmology) for it in names}
         return table
 
-    def history_rows(
+    def history_columns(
         self, keys: Sequence[HaloKey], settings: Settings, report: Report
-    ) -> list[Row]:
+    ) -> Columns:
         """Fit these halos at each of their epochs."""
         histories = self.histories(keys)
         epochs = [link.key for links in histories for link in links]

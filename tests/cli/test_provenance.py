@@ -69,10 +69,10 @@ def test_hdf5_on_a_full_disk_gives_one_message(tmp_path, count):
     code = f"""
 import sys, pathlib
 from shellfish_core.errors import InputError
-from shellfish_core.io.tables import write_hdf5
+from shellfish_core.io.tables import as_columns, write_hdf5
 rows = [{{f"c{{n}}": n / 3 if n % 9 else "text" * n for n in range(60)}}] * {count}
 try:
-    write_hdf5(pathlib.Path("t.hdf5"), rows, {{}})
+    write_hdf5(pathlib.Path("t.hdf5"), as_columns(rows), {{}})
 except InputError as error:
     sys.exit(str(error))"""
     (tmp_path / "t.hdf5").write_text("old")

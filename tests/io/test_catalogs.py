@@ -12,7 +12,7 @@ from shellfish_core.errors import InputError
 from shellfish_core.io.catalogs import CatalogOptions, catalog_format, read_catalog
 from shellfish_core.io.catalogs.hosts import hosts_from_geometry
 from shellfish_core.io.parsing import rows
-from shellfish_core.io.tables import write_csv
+from shellfish_core.io.tables import as_columns, write_csv
 
 CLEAN = "id,x,y,z,r200m,m200m,gamma\n7,1.5,2,3,0.5,1e13,-0.5\n9007199254740993,4,5,6,1,2e14,2\n"
 VALUES = {
@@ -183,7 +183,7 @@ def test_our_own_output_is_a_catalog(tmp_path):
         {"id": 5, "redshift": z, "x": z, "y": 2, "z": 3, "r200m": 1, "r_sp": np.nan, "note": note}
         for z, note in [(0, 'a "big",\nround one'), (0.5, "")]
     ]
-    write_csv(tmp_path / "out.csv", results)
+    write_csv(tmp_path / "out.csv", as_columns(results))
     catalog = read_catalog(tmp_path / "out.csv", redshift=0.49)
     assert (catalog.redshift, catalog.table.x.tolist()) == (0.5, [0.5])
     pd.testing.assert_series_equal(catalog.table.id, pd.Series([5], name="id"))

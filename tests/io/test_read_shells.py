@@ -12,7 +12,7 @@ import pytest
 from shellfish_core import InputError, Params, read_shells
 from shellfish_core.analysis.rows import leading_columns
 from shellfish_core.io.shells import shell_table
-from shellfish_core.io.tables import csv_text, write_csv, write_hdf5
+from shellfish_core.io.tables import as_columns, csv_text, write_csv, write_hdf5
 
 NOTES = [
     "",
@@ -38,12 +38,14 @@ ROWS = [
 
 
 def assert_same(path, rows):
-    pd.testing.assert_frame_equal(read_shells(str(path)), shell_table(rows), check_exact=True)
+    pd.testing.assert_frame_equal(
+        read_shells(str(path)), shell_table(as_columns(rows)), check_exact=True
+    )
 
 
 def assert_both_formats_hold(folder, rows):
-    write_csv(folder / "csv", rows)
-    write_hdf5(folder / "hdf5", rows, {})
+    write_csv(folder / "csv", as_columns(rows))
+    write_hdf5(folder / "hdf5", as_columns(rows), {})
     assert_same(folder / "csv", rows)
     assert_same(folder / "hdf5", rows)
 
@@ -52,7 +54,7 @@ def assert_both_formats_hold(folder, rows):
 def test_ids_floats_and_text_are_exact(tmp_path, ids):
     rows = [row | {"id": ids[index % 2]} for index, row in enumerate(ROWS)]
     assert_both_formats_hold(tmp_path, rows)
-    table = shell_table(rows)
+    table = shell_table(as_columns(rows))
     for name in rows[0]:
         np.testing.assert_equal(table[name].tolist(), [row[name] for row in rows])
 
@@ -72,7 +74,7 @@ def test_a_spreadsheets_copy_reads_the_same(tmp_path, delimiter, mark, encoding)
     with (tmp_path / "t").open("w", encoding=encoding, newline="") as file:
         writer = csv.writer(file, delimiter=delimiter)
         writer.writerows([["My shells"], []])
-        for cells in csv.reader(StringIO(csv_text(ROWS))):
+        for cells in csv.reader(StringIO(csv_text(as_columns(ROWS)))):
             cells[1], cells[-1] = cells[1].replace(".", mark), cells[-1].replace(".", mark)
             writer.writerows([[*cells, ""], [""] * 4])
     assert_same(tmp_path / "t", ROWS)
@@ -106,7 +108,7 @@ def test_other_text_is_refused_by_cause(tmp_path, content, cause):
 def test_missing_later_and_foreign_files_are_refused(tmp_path):
     with pytest.raises(InputError, match="No such file"):
         read_shells(tmp_path / "t")
-    write_hdf5(tmp_path / "t", ROWS, {})
+    write_hdf5(tmp_path / "t", as_columns(ROWS), {})
     for change, cause in [({"version": 2}, "Upgrade"), ({"format": "other"}, "is not a")]:
         with h5py.File(tmp_path / "t", "r+") as file:
             file.attrs.update(change)

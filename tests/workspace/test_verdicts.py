@@ -8,7 +8,7 @@ from scipy.stats import binomtest
 from shellfish_core import Params
 from shellfish_core.errors import InputError
 from shellfish_core.io.tables import csv_text
-from shellfish_core.pipeline.export.catalog import catalog_rows
+from shellfish_core.pipeline.export.catalog import catalog_of_rows
 from shellfish_core.workspace.database import Database
 from shellfish_core.workspace.keys import HaloKey
 from shellfish_core.workspace.settings import Settings
@@ -93,7 +93,7 @@ def test_the_export_marks_old_verdicts_and_disarms_formulas(database, store, not
     store.mark(KEY, 1.5, None)
     row = {"redshift": 0.0, "n200m": 900, "r200m": 2.0, "status": "ok", "c0": -1e-5}
     text = csv_text(
-        list(catalog_rows(Workspace(database.path.parent), {KEY: row}, Settings(Params())))
+        catalog_of_rows(Workspace(database.path.parent), {KEY: row}, Settings(Params()))
     )
     [cells] = csv.DictReader(StringIO(text))
     names = ["n200m", "r200m", "status", "verdict", "note", "c0", "r_start", "r_end"]

@@ -64,11 +64,11 @@ def fit(
         results = simulation.results(chosen, report)
         outputs.write(store, results, chosen, report.warn)
         if history or outputs.history_out:
-            table = simulation.history_rows(simulation.keys, chosen, report)
+            table = simulation.history_columns(simulation.keys, chosen, report)
     if outputs.history_out:
         write_catalog(outputs.history_out, table, chosen)
-        fitted = sum(row["status"] == OK for row in table)
-        report.note(f"Fitted {fitted:,} of {len(table):,} epochs. Wrote {outputs.history_out}")
+        fitted, epochs = (table["status"] == OK).sum(), len(table["status"])
+        report.note(f"Fitted {fitted:,} of {epochs:,} epochs. Wrote {outputs.history_out}")
     scores = [float(row["suspicion"]) for row in results.values() if row["status"] == OK]
     report.note(f"Fitted {len(scores):,} of {len(results):,} halos. Wrote {out}")
     if not scores:

@@ -15,12 +15,9 @@ def export_catalog(engine: Engine, outbox: Outbox) -> tuple[str, list[str]]:
     if outbox.problem:
         gaps.append("Some verdicts or notes are not saved.")
     table = table.assign(status=table["status"].astype(object).fillna(NOT_FITTED))
-    names, columns = list(table), (column.tolist() for _, column in table.items())
-    rows = {
-        engine.halos.key_at(number): dict(zip(names, cells, strict=True))
-        for number, cells in enumerate(zip(*columns, strict=True))
-    }
-    return engine.store.catalog_csv(rows, settings), gaps
+    keys = list(map(engine.halos.key_at, range(len(table))))
+    results = {name: table[name].to_numpy() for name in table.columns}
+    return engine.store.catalog_csv(keys, results, settings), gaps
 
 
 def describe_gaps(unfitted: int, total: int, unread: bool) -> list[str]:

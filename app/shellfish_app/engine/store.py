@@ -5,6 +5,8 @@ from threading import Lock
 from typing import Any
 from weakref import WeakValueDictionary
 
+import numpy as np
+
 from shellfish_app.engine.cache import ByteCache
 from shellfish_app.engine.halo_table import same_gamma
 from shellfish_app.engine.pool import YieldingPool
@@ -13,10 +15,10 @@ from shellfish_core.analysis.results import HaloResult
 from shellfish_core.analysis.rows import Row
 from shellfish_core.cosmology import Cosmology
 from shellfish_core.halo import Halo
-from shellfish_core.io.tables import csv_text
+from shellfish_core.io.tables import Columns, csv_text
 from shellfish_core.params import Params
 from shellfish_core.pipeline.export import membership
-from shellfish_core.pipeline.export.catalog import catalog_rows
+from shellfish_core.pipeline.export.catalog import catalog_columns
 from shellfish_core.workspace.keys import HaloKey
 from shellfish_core.workspace.neighbours import Neighbourhoods, Neighbours
 from shellfish_core.workspace.settings import Settings
@@ -90,8 +92,10 @@ class Store:
     def parent_rows(self, hosts: Sequence[membership.Host], warn: membership.Warn) -> list[Row]:
         return membership.parent_rows(self._workspace, hosts, warn)
 
-    def catalog_csv(self, rows: dict[HaloKey, Row], settings: Settings) -> str:
+    def catalog_csv(self, keys: Sequence[HaloKey], results: Columns, settings: Settings) -> str:
         """Write the catalog of `shellfish fit`, with the halos in the order of their source."""
-        listed = self._workspace.keys()
-        rows = {key: rows[key] for key in listed if key in rows} | rows
-        return csv_text(catalog_rows(self._workspace, rows, settings))
+        places = {key: place for place, key in enumerate(self._workspace.keys())}
+        order = np.argsort([places.get(key, len(places)) for key in keys], kind="stable")
+        keys = [keys[row] for row in order.tolist()]
+        results = {name: column[order] for name, column in results.items()}
+        return csv_text(catalog_columns(self._workspace, keys, results, settings))

@@ -1,52 +1,111 @@
 """The catalog of shells, as both the command line and the app write it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from math import nan
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from shellfish_core.analysis.quality.repairs import describe_repair
 from shellfish_core.analysis.rows import TOTAL_ERRORS, Row, leading_columns
+from shellfish_core.io.tables import Columns, as_columns
+from shellfish_core.params import Params
 from shellfish_core.pipeline.export.provenance import provenance, universe_columns
 from shellfish_core.workspace.keys import HaloKey
 from shellfish_core.workspace.settings import Settings
-from shellfish_core.workspace.verdicts import Review, Verdicts
+from shellfish_core.workspace.verdicts import Verdicts
 from shellfish_core.workspace.workspace import Workspace
 
-_UNREVIEWED = Review()
 
-
-def catalog_rows(
+def catalog_of_rows(
     workspace: Workspace, results: Mapping[HaloKey, Row], settings: Settings, epochs: bool = False
-) -> Iterator[Row]:
+) -> Columns:
+    """Give `catalog_columns` for results that are held row by row."""
+    keys = list(results)
+    names = [*_leading_names(keys, settings), *TOTAL_ERRORS]
+    return catalog_columns(workspace, keys, as_columns(results.values(), names), settings, epochs)
+
+
+def catalog_columns(
+    workspace: Workspace,
+    keys: Sequence[HaloKey],
+    results: Columns,
+    settings: Settings,
+    epochs: bool = False,
+) -> Columns:
     """Lay out results that were fitted under `settings`, with what reviewers have said of them.
 
-    Rows of `epochs` always name their snapshot.
+    `results` has a row for each of `keys`. A table of `epochs` always names their snapshots.
     """
-    widest = max(map(settings.params_for, results), key=lambda params: params.order)
-    names = leading_columns(widest)
+    rows, size = {key: row for row, key in enumerate(keys)}, len(keys)
+    counts = results["n200m"].astype(float).tolist()
+    own = {rows[key]: it for key, it in settings.own.items() if key in rows}
+    params, params_at = _resolved(settings.shared, own, counts)
+    stored = Verdicts(workspace.database).load()
+    reviews = {rows[key]: it for key, it in stored.items() if key in rows}
+    starts = {rows[key]: it for key, it in workspace.histories.gamma_starts(keys).items()}
+    # Each snapshot, with the last of its rows.
+    snapshots = {key.snapshot: row for row, key in enumerate(keys)}
+    numbers = {name: number for number, name in enumerate(snapshots)}
+    snapshot_at = np.array([numbers[key.snapshot] for key in keys])
+    named = np.array(list(snapshots), object)[snapshot_at]
+
+    def copied(names: Sequence[str]) -> Columns:
+        return {name: results.get(name, np.full(size, nan)) for name in names}
+
+    def sparse(cells: Mapping[int, object], blank: float | str = "") -> NDArray[Any]:
+        column = np.full(size, blank, object if isinstance(blank, str) else type(blank))
+        column[list(cells)] = list(cells.values())
+        return column
+
+    names = _leading_names(keys, settings)
     place = names.index("status") + 1
-    names[place:place] = ["verdict", "note"]
-    reviews, starts = Verdicts(workspace.database).load(), workspace.histories.gamma_starts(results)
-    marked = any(it.r_start or it.r_end for key, it in reviews.items() if key in results)
-    redshifts = {key.snapshot: row["redshift"] for key, row in results.items()}
-    ambiguous = len(set(map(str, redshifts.values()))) < len(redshifts)
-    origins = provenance(workspace, results, settings)
-    universes = {name: universe_columns(workspace, name) for name in redshifts}
-    for (key, result), made in zip(results.items(), origins, strict=True):
-        review, count = reviews.get(key, _UNREVIEWED), float(result["n200m"])
-        row: Row = {name: result.get(name, nan) for name in names}
-        row["verdict"] = review.label(settings.params_for(key).for_count(count))
-        row["note"] = review.note
-        if marked:
-            row["r_start"] = (review.r_start or nan) * float(result["r200m"])
-            row["r_end"] = (review.r_end or nan) * float(result["r200m"])
-        if ambiguous:
-            row["snapshot"] = key.snapshot
-        row |= made
-        row |= {name: result.get(name, nan) for name in TOTAL_ERRORS}
-        own = settings.own.get(key)
-        row["repair"] = describe_repair(own, settings.shared, count) if own else ""
-        row["common_verdict"] = review.word_on(settings.shared.for_count(count))
-        row["gamma_z_start"], row["gamma_flags"] = starts.get(key, (nan, ""))
-        if epochs:
-            row.setdefault("snapshot", key.snapshot)
-        yield row | universes[key.snapshot]
+    table = copied(names[:place])
+    table["verdict"] = sparse({n: it.label(params[params_at[n]]) for n, it in reviews.items()})
+    table["note"] = sparse({n: it.note for n, it in reviews.items()})
+    table |= copied(names[place:])
+    if any(it.r_start or it.r_end for it in reviews.values()):
+        for name in ("r_start", "r_end"):
+            marks = sparse({n: getattr(it, name) or nan for n, it in reviews.items()}, nan)
+            table[name] = marks * results["r200m"].astype(float)
+    if len({str(results["redshift"][row]) for row in snapshots.values()}) < len(snapshots):
+        table["snapshot"] = named
+    table |= _spread([vars(it) for it in params], params_at)
+    table["own_settings"] = sparse(dict.fromkeys(own, 1), 0)
+    table |= _spread(provenance(workspace, snapshots), snapshot_at)
+    table |= copied(TOTAL_ERRORS)
+    shared = settings.shared
+    table["repair"] = sparse({n: describe_repair(it, shared, counts[n]) for n, it in own.items()})
+    table["common_verdict"] = sparse(
+        {n: it.word_on(shared.for_count(counts[n])) for n, it in reviews.items()}
+    )
+    table["gamma_z_start"] = sparse({n: redshift for n, (redshift, _) in starts.items()}, nan)
+    table["gamma_flags"] = sparse({n: flags for n, (_, flags) in starts.items()})
+    if epochs:
+        table.setdefault("snapshot", named)
+    return table | _spread([universe_columns(workspace, it) for it in snapshots], snapshot_at)
+
+
+def _leading_names(keys: Sequence[HaloKey], settings: Settings) -> list[str]:
+    return leading_columns(max(map(settings.params_for, keys), key=lambda params: params.order))
+
+
+def _resolved(
+    shared: Params, own: Mapping[int, Params], counts: Sequence[float]
+) -> tuple[list[Params], NDArray[Any]]:
+    """List the distinct parameters, with no `auto` left, and give each row's place in the list."""
+    places: dict[Params, int] = {}
+
+    def place(params: Params, count: float) -> int:
+        return places.setdefault(params.for_count(count), len(places))
+
+    distinct, count_at = np.unique(counts, return_inverse=True)
+    at = np.array([place(shared, count) for count in distinct.tolist()])[count_at]
+    at[list(own)] = [place(params, counts[row]) for row, params in own.items()]
+    return list(places), at
+
+
+def _spread(few: Sequence[Mapping[str, object]], at: NDArray[Any]) -> Columns:
+    """Give the table whose rows are those of `few` at the places `at`."""
+    return {name: column[at] for name, column in as_columns(few).items()}

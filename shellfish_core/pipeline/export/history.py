@@ -5,7 +5,8 @@ from math import nan
 
 from shellfish_core.analysis.history.evolution import jumps
 from shellfish_core.analysis.rows import Row
-from shellfish_core.pipeline.export.catalog import catalog_rows
+from shellfish_core.io.tables import Columns
+from shellfish_core.pipeline.export.catalog import catalog_of_rows
 from shellfish_core.workspace.histories import Link
 from shellfish_core.workspace.keys import HaloKey
 from shellfish_core.workspace.settings import Settings
@@ -17,10 +18,10 @@ def history_table(
     histories: Sequence[Sequence[Link]],
     results: Mapping[HaloKey, Row],
     settings: Settings,
-) -> list[Row]:
+) -> Columns:
     """Build the table. `flags` includes each link's flags, and `snapshot` names the epoch."""
     flagged = {key: row for it in histories for key, row in flagged_rows(it, results).items()}
-    return list(catalog_rows(workspace, flagged, settings, epochs=True))
+    return catalog_of_rows(workspace, flagged, settings, epochs=True)
 
 
 def flagged_rows(links: Sequence[Link], results: Mapping[HaloKey, Row]) -> dict[HaloKey, Row]:

@@ -17,7 +17,7 @@ from shellfish_core.analysis.rows import Row
 from shellfish_core.errors import InputError
 from shellfish_core.halo import Halo
 from shellfish_core.io.hdf5_output import writing
-from shellfish_core.io.tables import csv_text
+from shellfish_core.io.tables import as_columns, csv_text
 from shellfish_core.numerics.parallel import chunks
 from shellfish_core.shell import Shell
 from shellfish_core.workspace.keys import HaloKey, name_halos
@@ -108,7 +108,7 @@ def overlap_rows(hosts: Sequence[Host]) -> list[Row]:
 
 def as_csv(rows: Sequence[Row], columns: Sequence[str]) -> str:
     """Format rows as CSV. The header is written even if there are no rows."""
-    return csv_text(rows) if rows else ",".join(columns) + "\n"
+    return csv_text(as_columns(rows, columns))
 
 
 def check_particle_ids(workspace: Workspace, keys: Iterable[HaloKey]) -> None:

@@ -13,9 +13,9 @@ from shellfish_core.errors import InputError
 from shellfish_core.interface.options import flag
 from shellfish_core.io import original
 from shellfish_core.io.atomic import check_writable
-from shellfish_core.io.tables import write_csv, write_hdf5, write_text
+from shellfish_core.io.tables import Columns, write_csv, write_hdf5, write_text
 from shellfish_core.pipeline.export import membership
-from shellfish_core.pipeline.export.catalog import catalog_rows
+from shellfish_core.pipeline.export.catalog import catalog_of_rows
 from shellfish_core.pipeline.export.output_options import OutputOptions
 from shellfish_core.workspace.keys import HaloKey
 from shellfish_core.workspace.settings import Settings
@@ -77,7 +77,7 @@ class Outputs(OutputOptions):
         settings: Settings,
         warn: membership.Warn,
     ) -> None:
-        write_catalog(self.out, list(catalog_rows(workspace, results, settings)), settings)
+        write_catalog(self.out, catalog_of_rows(workspace, results, settings), settings)
         fitted = [row for row in results.values() if row["status"] == OK]
         if self.shell_out:
             write_text(self.shell_out, original.shell_text(fitted))
@@ -98,7 +98,7 @@ class Outputs(OutputOptions):
             )
 
 
-def write_catalog(path: Path, table: Sequence[Row], settings: Settings) -> None:
+def write_catalog(path: Path, table: Columns, settings: Settings) -> None:
     if path.suffix.lower() in _HDF5_SUFFIXES:
         attributes = {
             "program_version": program_version(),

@@ -2,9 +2,8 @@
 
 import json
 import shlex
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable
 from dataclasses import asdict
-from functools import cache
 from math import nan
 from pathlib import Path
 
@@ -12,26 +11,14 @@ from shellfish_core.analysis.rows import Row
 from shellfish_core.finder import REVISION
 from shellfish_core.interface.options import flag
 from shellfish_core.workspace.imports import Origin
-from shellfish_core.workspace.keys import HaloKey
-from shellfish_core.workspace.settings import Settings
 from shellfish_core.workspace.workspace import Workspace, program_version
 
 
-def provenance(
-    workspace: Workspace, results: Mapping[HaloKey, Row], settings: Settings
-) -> Iterator[Row]:
+def provenance(workspace: Workspace, snapshots: Iterable[str]) -> list[Row]:
+    """Give the algorithm's revision and the source, for each snapshot."""
     origins = workspace.imports.origins(epochs=True)
     sources = {name: _arguments(it) for name, it in origins.items()}
-    values = cache(asdict)
-    return (
-        values(settings.params_for(key).for_count(float(row["n200m"])))
-        | {
-            "own_settings": int(key in settings.own),
-            "revision": REVISION,
-            "source": sources.get(key.snapshot, key.snapshot),
-        }
-        for key, row in results.items()
-    )
+    return [{"revision": REVISION, "source": sources.get(name, name)} for name in snapshots]
 
 
 def universe_columns(workspace: Workspace, snapshot: str) -> Row:
