@@ -1,35 +1,39 @@
 """The pages that `shellfish plot` draws, and the files that hold them."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, field
-from functools import partial
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property, partial
 from math import inf, isnan
 from pathlib import Path
 from textwrap import fill
-from typing import Any
+from typing import Any, TypeVar
+
+import numpy as np
 
 from shellfish_app import plots
-from shellfish_app.plots import files
-from shellfish_app.plots.common import index
+from shellfish_app.plots import files, slice_sheet
+from shellfish_app.plots.common import halo_about, index
 from shellfish_app.plots.contact import COLUMNS, contact_sheet, notice
+from shellfish_app.plots.slice_sheet import Cell, SliceSheet, three_slices
 from shellfish_app.plots.style import Figure, literal
 from shellfish_core.analysis.halo.sections import BOX_PLANES, PRINCIPAL_PLANES, PlaneName
+from shellfish_core.analysis.halo.slices import SMOOTHING, THICKNESS
 from shellfish_core.analysis.population.admission import for_shapes
 from shellfish_core.analysis.quality.assessment import FLAG_LABELS
 from shellfish_core.analysis.results import OK, fit_cutout
 from shellfish_core.analysis.rows import Row
 from shellfish_core.errors import InputError
 from shellfish_core.interface.options import as_flags
-from shellfish_core.params import PAPER_PARTICLES
+from shellfish_core.params import PAPER_PARTICLES, coefficient_columns
 from shellfish_core.pipeline.report import Report
+from shellfish_core.shell import Shell
 from shellfish_core.simulation import Simulation
 from shellfish_core.workspace.keys import HaloKey
 from shellfish_core.workspace.track_files import load_tracks
 from shellfish_core.workspace.verdicts import Verdicts
 
-# For views drawn on contact sheets: rows of halos per page, and the first panel's aspect ratio.
+# For views on a `contact_sheet`: rows of halos per page, and the first panel's aspect ratio.
 _SHEETS = {
-    "slice": (4, 1),
     "trajectories": (4, 1),
     "filter": (4, 4 / 3),
     "phase": (4, 1.2),
@@ -39,6 +43,8 @@ _SHEETS = {
 _LONGEST_NAME = 14  # Characters. A longer name gets its own line in a title.
 _RELATIONS = {"radius": "r_sp_ratio", "mass": "m_sp_ratio", "overdensity": "delta_sp"}
 
+Drawn = TypeVar("Drawn")
+
 
 def parse_plane(text: str) -> PlaneName:
     if text.isascii() and text.isdigit():
@@ -46,6 +52,12 @@ def parse_plane(text: str) -> PlaneName:
     if text not in (known := (*BOX_PLANES, *PRINCIPAL_PLANES)):
         raise InputError(f"--plane is one of {', '.join(known)}, or a number, not {text!r}.")
     return text
+
+
+def _halos_on_page(view: str) -> int:
+    if view == "slice":
+        return slice_sheet.COLUMNS * slice_sheet.ROWS
+    return COLUMNS * _SHEETS[view][0] if view in _SHEETS else 1
 
 
 @dataclass
@@ -92,9 +104,9 @@ class Drawing:
             plots.save(figure, self.out, metadata)
             written = str(self.out)
         else:
-            step = COLUMNS * _SHEETS[view][0] if view in _SHEETS else 1
+            step = _halos_on_page(view)
             parts = [keys[start : start + step] for start in range(0, len(keys), step)]
-            written = self.write(self._pages(view, parts), keys, metadata)
+            written = self.write(self._pages(view, parts), len(parts), metadata)
         for key, problem in self._problems.items():
             self.report.warn(f"{self._name(key)} is not drawn: {problem}")
         rest = " Raise --most for the less suspect." if len(keys) < len(self._rows) else ""
@@ -103,30 +115,29 @@ class Drawing:
             return f"Wrote {written}"
         return f"Drew {drawn:,} of {len(self._rows):,} halos.{rest} Wrote {written}"
 
-    def _pages(self, view: str, parts: list[list[HaloKey]]) -> Iterator[Figure]:
+    def _pages(self, view: str, parts: list[list[HaloKey]]) -> Iterator[files.AnyPage]:
         for number, keys in enumerate(parts, 1):
-            if view in _SHEETS:
+            page = f", page {number} of {len(parts)}" * (len(parts) > 1)
+            title = f"Most suspect first{page}" * self.titled
+            if view == "slice":
+                yield SliceSheet(list(map(self._cell, keys)), title)
+            elif view in _SHEETS:
                 ends = {*keys[COLUMNS - 1 :: COLUMNS], keys[-1]}
-                cells = [self._figure(view, key, colorbar=key in ends) for key in keys]
-                page = f", page {number} of {len(parts)}" * (len(parts) > 1)
-                yield contact_sheet(cells, f"Most suspect first{page}")
+                yield contact_sheet(
+                    [self._figure(view, it, colorbar=it in ends) for it in keys], title
+                )
             else:
                 yield self._figure(view, keys[0], alone=True)
             self.report.progress("Drawing pages", number, len(parts))
+        self._refuse_if_empty([key for keys in parts for key in keys])
 
-    def write(self, pages: Iterator[Figure], keys: list[HaloKey], metadata: dict[str, Any]) -> str:
-        """Render all pages, then write them unless no halo was drawn. Returns the file names."""
-        if (kind := files.format_of(self.out)) == "pdf":
-            contents = [files.to_pdf(pages, metadata)]
-        else:
-            contents = [files.to_bytes(page, kind, metadata) for page in pages]
-        self._refuse_if_empty(keys)
-        paths, digits = [self.out], len(str(len(contents)))
-        if len(contents) > 1:
-            stems = (f"{self.out.stem}-{n + 1:0{digits}}" for n in range(len(contents)))
+    def write(self, pages: Iterator[files.AnyPage], count: int, metadata: files.Metadata) -> str:
+        """Write `count` pages, or nothing if one of them raises. Returns the file names."""
+        paths, digits = [self.out], len(str(count))
+        if count > 1 and files.format_of(self.out) != "pdf":
+            stems = (f"{self.out.stem}-{n + 1:0{digits}}" for n in range(count))
             paths = [self.out.with_stem(stem) for stem in stems]
-        for path, content in zip(paths, contents, strict=True):
-            files.write(path, content)
+        files.write_pages(pages, paths, metadata)
         return f"{paths[0]} to {paths[-1].name}" if len(paths) > 1 else str(self.out)
 
     def _refuse_if_empty(self, keys: Sequence[HaloKey]) -> None:
@@ -137,15 +148,40 @@ class Drawing:
     def _figure(
         self, view: str, key: HaloKey, alone: bool = False, colorbar: bool = True
     ) -> Figure:
+        title = partial(self._title, key, view, alone)
+        figure = self._tried(key, lambda: self._view(view, key, title(), alone, colorbar))
+        if figure is None:
+            return notice(self._problems[key], self._name(key), _SHEETS.get(view, (1, 1))[1])
+        return figure
+
+    def _cell(self, key: HaloKey) -> Cell:
         row = self._rows[key]
-        if row["status"] == OK:
-            try:
-                return self._view(view, key, self._title(key, view, alone), alone, colorbar)
-            except InputError as error:
-                self._problems[key] = as_flags(error)
-        else:
-            self._problems[key] = f"It has no shell. {str(row['status']).removeprefix('failed: ')}"
-        return notice(self._problems[key], self._name(key), _SHEETS.get(view, (1, 1))[1])
+        cell = Cell(self._name(key), float(row["m200m"]), float(row["gamma"]))
+        drawn = self._tried(key, lambda: self._with_slices(key, cell))
+        return drawn or replace(cell, problem=self._problems[key])
+
+    def _tried(self, key: HaloKey, draw: Callable[[], Drawn]) -> Drawn | None:
+        """Draw a halo, or else note why it cannot be drawn."""
+        if (status := str(self._rows[key]["status"])) != OK:
+            self._problems[key] = f"It has no shell. {status.removeprefix('failed: ')}"
+            return None
+        try:
+            return draw()
+        except InputError as error:
+            self._problems[key] = as_flags(error)
+            return None
+
+    def _with_slices(self, key: HaloKey, cell: Cell) -> Cell:
+        """Add the slices, with the shell of the stored result. Nothing is fitted again."""
+        row, halo = self._rows[key], self.simulation.workspace.load(key)
+        params = self.simulation.settings.params_for(key).for_count(halo.n200m)
+        coefficients = np.array([row[name] for name in coefficient_columns(params.order)])
+        shell = Shell(coefficients / halo.r200m)
+        slices = three_slices(halo.trimmed_for(params), shell, self.plane, params)
+        remark = ", ".join(filter(None, [self._score(key), self._said(key)])) * self.titled
+        about = halo_about(halo, float(row["r_sp"]), params)
+        about |= {"plane": self.plane, "thickness": THICKNESS, "smoothing": SMOOTHING}
+        return replace(cell, slices=slices, remark=remark, about=about)
 
     def _view(self, view: str, key: HaloKey, title: str, alone: bool, colorbar: bool) -> Figure:
         store, plane = self.simulation.workspace, self.plane
@@ -176,14 +212,16 @@ class Drawing:
         return inf if row["status"] != OK or isnan(score := float(row["suspicion"])) else score
 
     def _name(self, key: HaloKey) -> str:
-        several = any(other.snapshot != key.snapshot for other in self._rows)
-        return f"Halo {key.id}" + (f" of {key.snapshot}" if several else "")
+        return f"Halo {key.id}" + (f" of {key.snapshot}" if self._has_several_snapshots else "")
+
+    @cached_property
+    def _has_several_snapshots(self) -> bool:
+        return len({key.snapshot for key in self._rows}) > 1
 
     def _title(self, key: HaloKey, view: str, alone: bool) -> str:
-        if alone and not self.titled:
-            return ""
-        row = self._rows[key]
-        name, score = self._name(key), f"suspicion {float(row['suspicion']):.2f}"
+        if not self.titled:
+            return "" if alone else self._name(key)
+        row, name, score = self._rows[key], self._name(key), self._score(key)
         said = self._said(key)
         if view != "overview":
             title = name + (", " if len(name) <= _LONGEST_NAME else "\n") + score
@@ -191,6 +229,9 @@ class Drawing:
         flags = ", ".join(FLAG_LABELS.get(it, it) for it in str(row["flags"]).split(";"))
         title = ", ".join(filter(None, [name, score, said]))
         return title + ("\n" + fill(f"Flags: {flags}", 100) if flags else "")
+
+    def _score(self, key: HaloKey) -> str:
+        return f"suspicion {float(self._rows[key]['suspicion']):.2f}"
 
     def _said(self, key: HaloKey) -> str:
         """Text for a title: whether the halo was repaired, and the verdict on its shell."""

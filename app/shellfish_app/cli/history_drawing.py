@@ -37,13 +37,15 @@ def draw_histories(drawing: Drawing, physical: bool, most: int) -> str:
     def pages() -> Iterator[Figure]:
         for number, root in enumerate(chosen, 1):
             name = f"Halo {root.id}" + f" of {root.snapshot}" * several
-            title = name if drawing.titled or len(chosen) > 1 else ""
+            title = name if drawing.titled else ""
             yield plots.history(table(root), physical=physical, title=title)
             drawing.report.progress("Drawing pages", number, len(chosen))
 
     metadata = {"view": "history", "settings": asdict(simulation.settings.shared)}
     halos = [root._asdict() for root in chosen]
-    written = drawing.write(pages(), chosen, {**metadata, "physical": physical, "halos": halos})
+    written = drawing.write(
+        pages(), len(chosen), {**metadata, "physical": physical, "halos": halos}
+    )
     if len(listed) == 1:
         return f"Wrote {written}"
     rest = " Raise --most for the others." * (len(chosen) < len(roots))

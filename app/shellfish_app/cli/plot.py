@@ -14,6 +14,7 @@ from shellfish_app.cli.flags import (
     typed,
     with_flags,
 )
+from shellfish_app.cli.process import collector_paused
 from shellfish_core.errors import InputError
 from shellfish_core.io.atomic import check_writable
 
@@ -56,7 +57,7 @@ def plot(
     ] = False,
     also_use: Annotated[str, Option(metavar="KINDS", help=_ALSO_HELP, show_default=False)] = "",
     no_title: Annotated[
-        bool, Option("--no-title", help="Leave the name off a figure of one halo.")
+        bool, Option("--no-title", help="Leave off titles, suspicion and verdicts, for a paper.")
     ] = False,
     settings: SettingsFlag = None,
     **flags: Any,
@@ -73,11 +74,12 @@ def plot(
         raise InputError(f"--also-use takes {', '.join(_DOUBTFUL)}, not {unknown[0]!r}.")
     if kinds and view not in POPULATION_VIEWS:
         raise InputError(f"--also-use needs a --view of all halos: {', '.join(POPULATION_VIEWS)}.")
-    from shellfish_app.cli.drawing import Drawing, parse_plane
-    from shellfish_app.cli.history_drawing import draw_histories
-    from shellfish_app.plots.files import format_of
-    from shellfish_core.pipeline.console import console_report
-    from shellfish_core.simulation import Simulation
+    with collector_paused():
+        from shellfish_app.cli.drawing import Drawing, parse_plane
+        from shellfish_app.cli.history_drawing import draw_histories
+        from shellfish_app.plots.files import format_of
+        from shellfish_core.pipeline.console import console_report
+        from shellfish_core.simulation import Simulation
 
     if not animated:
         format_of(out)

@@ -9,14 +9,18 @@ from numpy.typing import NDArray
 from shellfish_app.engine import Engine
 from shellfish_app.parts.theme import DENSITY_RANGE
 from shellfish_core.analysis.halo.sections import Section
-from shellfish_core.analysis.halo.slices import DensitySlice, Window, density_slice
+from shellfish_core.analysis.halo.slices import (
+    SMOOTHING,
+    THICKNESS,
+    DensitySlice,
+    Window,
+    density_slice,
+)
 from shellfish_core.analysis.history.frames import epoch_slice
 from shellfish_core.halo import Halo
 from shellfish_core.numerics.arrays import Floats
 from shellfish_core.workspace.keys import HaloKey
 
-THICKNESS = 0.3
-SMOOTHING = 24
 WHOLE = Window()
 _PIXELS = 600
 

@@ -12,7 +12,9 @@ from shellfish_app.plots.style import Figure, Limits, band, line
 from shellfish_core.analysis.halo.sections import PlaneName, Section, cut_section
 from shellfish_core.errors import InputError
 from shellfish_core.finder import Fit
+from shellfish_core.halo import Halo
 from shellfish_core.interface.arguments import as_numbers
+from shellfish_core.params import Params
 
 # A plane's name, or a `Section` that the app has already computed.
 Plane = PlaneName | Section
@@ -75,10 +77,13 @@ def limits(name: str, given: Limits | None, default: Limits, *, log: bool = Fals
 
 def about(fit: Fit, **view: Any) -> dict[str, Any]:
     """The metadata that a saved figure records about its halo, in the units of the fit."""
-    halo = fit.halo
-    known = {"center": halo.center, "r200m": halo.r200m, "r_sp": fit.r_sp}
+    return halo_about(fit.halo, fit.r_sp, fit.params) | view
+
+
+def halo_about(halo: Halo, r_sp: float, params: Params) -> dict[str, Any]:
+    known = {"center": halo.center.tolist(), "r200m": halo.r200m, "r_sp": r_sp}
     known |= {"redshift": halo.redshift} if np.isfinite(halo.redshift) else {}
-    return known | {"params": asdict(fit.params)} | view
+    return known | {"params": asdict(params)}
 
 
 def rule(radius: float, span: Limits, ink: theme.Ink, label: str | None = None) -> Figure:

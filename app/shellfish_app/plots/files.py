@@ -1,17 +1,19 @@
 """Figures as PDF, SVG and PNG files, which record how they were made."""
 
+import gc
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from importlib.metadata import version
 from io import BytesIO
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import holoviews as hv
-from matplotlib.backends.backend_pdf import PdfPages
 
 from shellfish_app.plots.page import lay_out, paper_style
+from shellfish_app.plots.slice_sheet import SliceSheet
 from shellfish_app.plots.style import ABOUT, Figure, notes_of, plain
 from shellfish_core.errors import InputError
 from shellfish_core.io.atomic import replacing
@@ -19,6 +21,7 @@ from shellfish_core.io.atomic import replacing
 FORMATS = ("pdf", "svg", "png")
 _DPI = 300
 Metadata = Mapping[str, Any]
+AnyPage: TypeAlias = Figure | SliceSheet
 
 
 def save(
@@ -88,25 +91,59 @@ def to_bytes(
         raise InputError(f"width must be from 1 to 50 inches, not {width!r}.")
     if not isinstance(metadata, Mapping | None):
         raise InputError(f"metadata must be a dict, not a {type(metadata).__name__}.")
-    content, fields = BytesIO(), _fields(kind, recorded(figure) | dict(metadata or {}))
-    with paper_style():
-        lay_out(figure, width).savefig(content, format=kind, dpi=_DPI, metadata=fields)
-    return content.getvalue()
+    return _rendered(figure, kind, recorded(figure) | dict(metadata or {}), width)
 
 
-def to_pdf(figures: Iterable[Figure], metadata: Metadata) -> bytes:
-    """Give a PDF with a page for each figure."""
+def write_pages(pages: Iterable[AnyPage], paths: Sequence[Path], metadata: Metadata) -> None:
+    """Write all pages to one PDF, or each to its own SVG or PNG. If one fails, no file changes.
+
+    Each page is freed once it is drawn, so `pages` should make them as it goes.
+    """
+    kind = format_of(paths[0])
+    with ExitStack() as stack:
+        drafts = [stack.enter_context(replacing(path, durable=False)) for path in paths]
+        if kind == "pdf":
+            _join_pdfs(_each_rendered(pages, kind, metadata), drafts[0], metadata)
+        else:
+            for content, draft in zip(_each_rendered(pages, kind, metadata), drafts, strict=True):
+                draft.write_bytes(content)
+
+
+def _each_rendered(pages: Iterable[AnyPage], kind: str, metadata: Metadata) -> Iterator[bytes]:
+    for page in pages:
+        yield _rendered(page, kind, recorded(page) | dict(metadata))
+        del page
+        # A page is full of reference cycles, and large arrays alone never start a collection.
+        gc.collect()
+
+
+def _join_pdfs(parts: Iterable[bytes], path: Path, metadata: Metadata) -> None:
+    """Join PDFs of one page each. Matplotlib's `PdfPages` would hold every image uncompressed."""
+    from pypdf import PdfReader, PdfWriter  # A single figure need not wait for this import.
+
+    document = PdfWriter()
+    for content in parts:
+        part = PdfReader(BytesIO(content))
+        document.add_page(part.pages[0])
+        document.reset_translation(part)  # Otherwise the writer keeps the reader alive.
+    fields = _fields("pdf", metadata)
+    document.add_metadata({f"/{name}": text for name, text in fields.items() if text})
+    document.write(path)
+
+
+def _rendered(page: AnyPage, kind: str, metadata: Metadata, width: float | None = None) -> bytes:
     content = BytesIO()
-    with paper_style(), PdfPages(content, metadata=_fields("pdf", metadata)) as pages:
-        for figure in figures:
-            pages.savefig(lay_out(figure), dpi=_DPI)
+    with paper_style():
+        drawn = page.lay_out() if isinstance(page, SliceSheet) else lay_out(page, width)
+        drawn.savefig(content, format=kind, dpi=_DPI, metadata=_fields(kind, metadata))
     return content.getvalue()
 
 
-def recorded(figure: Figure) -> dict[str, Any]:
+def recorded(figure: AnyPage) -> dict[str, Any]:
     """Gather the panels' metadata. Where their values differ, list them all."""
     found: dict[str, list[Any]] = {}
-    for notes in notes_of(figure, ABOUT):
+    is_sheet = isinstance(figure, SliceSheet)
+    for notes in [it.about for it in figure.cells] if is_sheet else notes_of(figure, ABOUT):
         for name, value in notes.items():
             if value not in found.setdefault(name, []):
                 found[name].append(value)

@@ -33,8 +33,8 @@ _STROKES = {
     "past": theme.Ink("Past", theme.RAW.color, width=0.7, dash=(1, 2)),
     "future": theme.Ink("Future", theme.RAW.color, width=0.8),
 }
-_R200M = replace(theme.R200M, width=1.5, dash=(2, 3))
-_CIRCLE = replace(theme.EQUAL_VOLUME, label="Equal volume", width=1.5)
+R200M = replace(theme.R200M, width=1.5, dash=(2, 3))
+CIRCLE = replace(theme.EQUAL_VOLUME, label="Equal volume", width=1.5)
 _TURN = np.linspace(0, 2 * np.pi, 361)
 _WHOLE = slices.Window()
 _PIXELS = 600
@@ -47,8 +47,8 @@ def density_slice(
     *,
     layers: Iterable[str] = ("shell", "circle", "r200m"),
     ray: int = 0,
-    thickness: float = 0.3,
-    smoothing: float = 24,
+    thickness: float = slices.THICKNESS,
+    smoothing: float = slices.SMOOTHING,
     xlim: Limits | None = None,
     ylim: Limits | None = None,
     clim: Limits | None = None,
@@ -115,7 +115,7 @@ def density_slice(
     """
     cut = _Cut.through(fit, plane)
     names = common.chosen(layers, SLICE_LAYERS)
-    drawn = {"r200m": _ring(1, _R200M), "circle": _ring(fit.unit_shell.r_sp, _CIRCLE)}
+    drawn = {"r200m": _ring(1, R200M), "circle": _ring(fit.unit_shell.r_sp, CIRCLE)}
     drawn["shell"] = _ring(cut.outline(fit), common.SHELL)
     if set(names) - set(drawn):
         drawn |= _finder_layers(common.section_of(fit, plane), ray)
@@ -141,8 +141,8 @@ def trajectories(
     *,
     delta: float | None = None,
     layers: Iterable[str] = TRAJECTORY_LAYERS,
-    thickness: float = 0.3,
-    smoothing: float = 24,
+    thickness: float = slices.THICKNESS,
+    smoothing: float = slices.SMOOTHING,
     xlim: Limits | None = None,
     ylim: Limits | None = None,
     clim: Limits | None = None,
@@ -234,7 +234,7 @@ def trajectories(
             share = " unknown"
         x, y = paths[:, near.now].T
         marks.append(points(x, y, ink, ink.label + share, size=4.5, cased=True))
-    shown = [*strokes, _ring(1, _R200M), _ring(cut.outline(fit), common.SHELL), *marks]
+    shown = [*strokes, _ring(1, R200M), _ring(cut.outline(fit), common.SHELL), *marks]
     return cut.draw(
         shown, thickness, smoothing, xlim, ylim, clim, units, colorbar, title, delta=near.delta
     )

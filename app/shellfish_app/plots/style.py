@@ -38,7 +38,7 @@ Ticks = Mapping[float, str]
 OWN = "Shellfish"  # The HoloViews group of our elements, as distinct from a user's.
 ABOUT, LEGEND = "about", "legend"
 BLACK = "#1a1a1a"
-_POINTS = 0.5  # Matplotlib points per screen pixel.
+POINTS = 0.5  # Matplotlib points per screen pixel.
 _FRAME_PIXELS = 320
 # More marks than this would make a vector file large and slow, so they are drawn as an image.
 _MOST_VECTOR_MARKS = 8000
@@ -64,16 +64,20 @@ def line(
     legend: bool = True,
 ) -> Figure:
     """A line, which NaN breaks. On an image it should be `cased`: edged in black."""
-    hooks = [partial(case, ink.width * _POINTS + 0.7)] if cased else []
+    hooks = [partial(case, ink.width * POINTS + 0.7)] if cased else []
     both = {"color": ink.color, "alpha": alpha, "show_legend": legend}
-    dashes = (0, tuple(length / ink.width for length in ink.dash)) if ink.dash else "-"
     return styled(
         hv.Curve((_floats(x), _floats(y)), **_named(ink, label)),
         bokeh=both
         | {"line_width": ink.width, "line_dash": list(ink.dash) or "solid"}
         | {"hooks": [typeset_in_bokeh] + [case_in_bokeh] * cased},
-        mpl=both | {"linewidth": ink.width * _POINTS, "linestyle": dashes, "hooks": hooks},
+        mpl=both | {"linewidth": ink.width * POINTS, "linestyle": dashes(ink), "hooks": hooks},
     )
+
+
+def dashes(ink: Ink) -> Any:
+    """Give an ink's dashes as Matplotlib's `linestyle`, which is in units of the line's width."""
+    return (0, tuple(length / ink.width for length in ink.dash)) if ink.dash else "-"
 
 
 def points(
@@ -93,7 +97,7 @@ def points(
     stroke = max(size / 6, 1) if hollow or ink.marker == "x" else 0
     # Leave an empty layer out of the legend, where Bokeh would show its label with no marker.
     both = {"alpha": alpha, "show_legend": legend and bool(np.isfinite(_floats(x) + y).any())}
-    hooks: list[Any] = [partial(case, stroke * _POINTS + 0.7)] if cased else []
+    hooks: list[Any] = [partial(case, stroke * POINTS + 0.7)] if cased else []
     hooks += [rasterize] * (np.size(x) > _MOST_VECTOR_MARKS)
     paint: dict[str, Any] = {"color": ink.color, "edgecolors": None}
     if hollow:
@@ -106,8 +110,8 @@ def points(
         | {"hooks": [typeset_in_bokeh]},
         mpl=both
         | paint
-        | {"marker": _MARKERS.get(ink.marker, "o"), "s": (size * _POINTS) ** 2}
-        | {"linewidth": stroke * _POINTS, "hooks": hooks},
+        | {"marker": _MARKERS.get(ink.marker, "o"), "s": (size * POINTS) ** 2}
+        | {"linewidth": stroke * POINTS, "hooks": hooks},
     )
 
 
@@ -123,7 +127,7 @@ def coloured_points(
 ) -> Figure:
     """Dots whose colours give `values`."""
     both = {"color": "value", "clim": (scale.low, scale.high), "alpha": alpha, "show_legend": False}
-    hooks = [partial(add_colorbar, _tex(scale.label))] * colorbar
+    hooks = [partial(add_colorbar, tex_label(scale.label))] * colorbar
     hooks += [rasterize] * (np.size(x) > _MOST_VECTOR_MARKS)  # type: ignore[list-item]
     return styled(
         hv.Scatter(tuple(map(_floats, (x, y, values))), vdims=["y", "value"], group=OWN),
@@ -131,7 +135,7 @@ def coloured_points(
         | {"cmap": list(scale.stops), "size": size, "colorbar": colorbar}
         | {"clabel": symbols.unicode(scale.label), "colorbar_opts": dict(_BOKEH_BAR)},
         mpl=both
-        | {"cmap": ListedColormap(list(scale.stops)), "s": (size * _POINTS) ** 2}
+        | {"cmap": ListedColormap(list(scale.stops)), "s": (size * POINTS) ** 2}
         | {"linewidth": 0, "hooks": hooks},
     )
 
@@ -184,7 +188,9 @@ def image(
     else:
         element = hv.QuadMesh((x, y, z), **named)
     both = {"clim": limits, "cnorm": "log" if log else "linear", "show_legend": False}
-    hooks = [rasterize, *([partial(add_colorbar, _tex(label), ticks=ticks)] if colorbar else [])]
+    # An image is pixels already. Rasterizing it would hold a buffer as large as the whole page.
+    hooks: list[Any] = [] if even else [rasterize]
+    hooks += [partial(add_colorbar, tex_label(label), ticks=ticks)] * colorbar
     return styled(
         element,
         bokeh=both
@@ -232,7 +238,7 @@ def panel(
     bokeh |= {"frame_width": _FRAME_PIXELS, "frame_height": round(_FRAME_PIXELS / aspect)}
     bokeh |= {"fontsize": {"title": "10pt", "legend": "8pt"}}
     bokeh |= {"legend_position": "bottom", "legend_cols": 2}
-    mpl = both | _words(_tex, x_label, y_label, xticks, yticks)
+    mpl = both | _words(tex_label, x_label, y_label, xticks, yticks)
     mpl |= {"title": literal(title), "show_frame": True, "aspect": aspect}
     mpl |= {"apply_ticks": False}  # The overlay applies them, and twice is slow.
     mpl |= {"data_aspect": 1} if equal else {}
@@ -289,7 +295,7 @@ def plain(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
 
 
-def _tex(label: str) -> str:
+def tex_label(label: str) -> str:
     """Typeset an axis label as TeX, treating single letters as variables too."""
     return _VARIABLE.sub(lambda it: f"${it[0]}$", symbols.tex(label))
 

@@ -5,6 +5,7 @@ so that its candidates can be drawn. They have no effect on the shell.
 """
 
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -14,11 +15,13 @@ from shellfish_core.finder import Fit
 from shellfish_core.finder.aiming import omitted_rays, without_neighbour
 from shellfish_core.finder.candidates import Candidates, find_candidates
 from shellfish_core.finder.filtering import Filtered, filter_candidates
-from shellfish_core.finder.planes import Planes
+from shellfish_core.finder.planes import Planes, make_planes
 from shellfish_core.finder.profiles import Profiles, make_profiles
 from shellfish_core.finder.smoothing import Sightline, make_sightline
 from shellfish_core.numerics.arrays import Bools, Floats
 from shellfish_core.numerics.parallel import Workers
+from shellfish_core.params import Params
+from shellfish_core.shell import Shell
 
 # A pair of box axes ("xy"), a pair of principal axes ("ab"), or the index of a finder's plane.
 PlaneName = str | int
@@ -180,6 +183,23 @@ def plane_axes(fit: Fit, name: PlaneName) -> tuple[Floats, Floats]:
         raise InputError(f"A plane is one of {known}, or a number, not {name!r}.")
     first, second = (fit.unit_shell.axis_directions["abc".index(letter)] for letter in name)
     return first, second
+
+
+def three_planes(name: PlaneName, shell: Shell, params: Params) -> dict[str, tuple[Floats, Floats]]:
+    """Give the axes of a plane and of the two at right angles to it, by their two letters.
+
+    A finder's plane is "uv", and "w" is its normal. `params` must have no `auto` left.
+    """
+    if isinstance(name, int):
+        planes = make_planes(params)
+        if not 0 <= name < len(planes.u):
+            raise InputError(f"Its planes are numbered from 0 to {len(planes.u) - 1}, not {name}.")
+        axes = {"u": planes.u[name], "v": planes.v[name], "w": planes.normals[name]}
+    elif name in BOX_PLANES:
+        axes = dict(zip("xyz", np.eye(3), strict=True))
+    else:
+        axes = dict(zip("abc", shell.axis_directions, strict=True))
+    return {first + second: (axes[first], axes[second]) for first, second in combinations(axes, 2)}
 
 
 def box_axes(name: str) -> tuple[Floats, Floats]:

@@ -16,6 +16,8 @@ from shellfish_core.halo import Halo
 from shellfish_core.numerics.arrays import Floats, Ints, freeze
 from shellfish_core.numerics.parallel import Workers, chunks, kernel
 
+# The default depth of a slab in R200m, and number of particles behind each point of its image.
+THICKNESS, SMOOTHING = 0.3, 24
 MAX_WIDTH = 0.3  # of a particle's Gaussian, in R200m
 _MIN_WIDTH = 0.7  # in pixels; a narrower Gaussian would alias
 _CUTOFF = 4.0  # in widths
@@ -79,8 +81,8 @@ def density_slice(
     *,
     window: Window | None = None,
     pixels: int = 500,
-    thickness: float = 0.3,
-    smoothing: float = 24,
+    thickness: float = THICKNESS,
+    smoothing: float = SMOOTHING,
     cancel: Event | None = None,
 ) -> DensitySlice:
     """Average the density across a slab, in the plane of the unit vectors `u` and `v`.

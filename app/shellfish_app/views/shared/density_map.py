@@ -19,8 +19,6 @@ from shellfish_app.parts import controls as ui
 from shellfish_app.parts import map_axes, theme
 from shellfish_app.parts.readout import Readout
 from shellfish_app.pictures.images import (
-    SMOOTHING,
-    THICKNESS,
     WHOLE,
     Cut,
     ImageSpec,
@@ -36,7 +34,7 @@ from shellfish_app.views.shared.density_colors import (
     range_of_view,
 )
 from shellfish_core.analysis.halo.sections import BOX_PLANES, PRINCIPAL_PLANES
-from shellfish_core.analysis.halo.slices import Window
+from shellfish_core.analysis.halo.slices import SMOOTHING, THICKNESS, Window
 
 PLANES = (
     {name: f"{name} plane" for name in BOX_PLANES}
