@@ -152,10 +152,9 @@ export function render({model, el}) {
   model.on("values", fill)
   model.on("heard", fill)
   const arriving = new Map()
-  model.on("msg:custom", ({filename, base64, last, remark, picture}) => {
+  model.on("msg:custom", ({filename, piece, last, remark, picture}) => {
     if (picture) return pictureOfCard(el).then(blob => save(`${picture}.png`, blob))
     if (remark) return showRemark(el, remark)
-    const piece = Uint8Array.from(atob(base64), letter => letter.charCodeAt(0))
     arriving.set(filename, [...arriving.get(filename) ?? [], piece])
     if (!last) return
     save(filename, new Blob(arriving.get(filename)))

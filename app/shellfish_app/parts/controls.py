@@ -3,7 +3,6 @@
 A page holds dozens of them, and a Material widget for each would take seconds to load.
 """
 
-from base64 import b64encode
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -135,7 +134,7 @@ class Controls(JSComponent):
     def download(self, filename: str, content: bytes | str, last: bool = True) -> None:
         """Send a piece of a file over the websocket. The browser saves it after the `last`."""
         data = content.encode() if isinstance(content, str) else content
-        self._send_msg({"filename": filename, "base64": b64encode(data).decode(), "last": last})
+        self._send_msg({"filename": filename, "piece": data, "last": last})
 
     def save_picture(self, stem: str) -> None:
         """Have the browser save the enclosing card as a PNG."""
