@@ -24,15 +24,19 @@ COMMAND = [sys.executable, "-P", "-c", "from shellfish_app.cli import main; main
 STANDARD = HaloKey("z0.0", 10)
 
 HAS_SHELL = "() => window.Bokeh?.documents[0]?.get_model_by_name('slice.shell')?.data.x?.length"
-# Acts, waits for the answer to be on the page and in 3D, then for the frame to be painted.
-_STOPWATCH = """async ([action, target]) => {
-  const find = (selector, root = document) => {
-    for (const element of root.querySelectorAll("*")) {
-      const found = element.matches(selector) ? element
-        : element.shadowRoot && find(selector, element.shadowRoot)
-      if (found) return found
-    }
+# Finds an element, in shadow roots too. It calls itself, so it must be given the name `find`.
+FIND = """(selector, root = document) => {
+  for (const element of root.querySelectorAll("*")) {
+    const found = element.matches(selector) ? element
+      : element.shadowRoot && find(selector, element.shadowRoot)
+    if (found) return found
   }
+}"""
+# Acts, waits for the answer to be on the page and in 3D, then for the frame to be painted.
+_STOPWATCH = (
+    "async ([action, target]) => { const find = "
+    + FIND
+    + """
   const frame = () => new Promise(requestAnimationFrame)
   const summary = find("[data-status]").getRootNode(), scene = find("[data-frames]")
   const status = () => summary.querySelector("[data-status]").dataset
@@ -44,6 +48,7 @@ _STOPWATCH = """async ([action, target]) => {
   await new Promise(done => setTimeout(done))
   return performance.now() - start
 }"""
+)
 
 
 def enlarged_halo(n200m: int) -> Halo:
@@ -123,6 +128,11 @@ def time_key(page: Page, key: str) -> float:
     """Milliseconds from a key press to the redrawn page."""
     press = f"new KeyboardEvent('keydown', {{key: '{key}', bubbles: true}})"
     return page.evaluate(_STOPWATCH, [f"() => document.body.dispatchEvent({press})", None])
+
+
+def resident_mb(pid: int) -> float:
+    status = Path(f"/proc/{pid}/status").read_text()
+    return int(re.search(r"VmRSS:\s*(\d+)", status)[1]) / 1024
 
 
 def report(name: str, times: Sequence[float]) -> None:

@@ -9,14 +9,13 @@ which includes the cores that it takes from the server when both run on one mach
 import argparse
 import asyncio
 import os
-import re
 import sys
 import time
 from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
-from harness import STANDARD, checkouts, chromium, open_page, report, server
+from harness import STANDARD, checkouts, chromium, open_page, report, resident_mb, server
 from playwright.sync_api import Page
 from socket_tab import SocketTab
 
@@ -60,11 +59,6 @@ _REFIT_UNTIL = """([seconds, offset, ranges]) => {
   }
   window.refits = run()
 }"""
-
-
-def resident_mb(pid: int) -> float:
-    status = Path(f"/proc/{pid}/status").read_text()
-    return int(re.search(r"VmRSS:\s*(\d+)", status)[1]) / 1024
 
 
 def watch_memory(page: Page, pid: int, seconds: float) -> list[float]:

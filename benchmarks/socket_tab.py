@@ -11,7 +11,11 @@ from uuid import uuid4
 from tornado.httpclient import AsyncHTTPClient
 from tornado.websocket import websocket_connect
 
+from shellfish_core.workspace.keys import HaloKey
+
 _STATUS = re.compile(r'data-status=\\"(\w+)\\" data-busy=\\"(\d)\\" data-requests=\\"(\d+)')
+_SCREEN = re.compile(r"&tab=(\w+)")
+_DELIVERED = re.compile(r'"attr":"delivered","new":(\d+)')
 _PATIENCE = 120
 
 
@@ -21,7 +25,7 @@ class SocketTab:
     def __init__(self) -> None:
         self.status, self.busy, self.requests = "", True, 0
         self._components: dict[str, str] = {}
-        self._meshed = False
+        self._meshed, self._screen = False, ""
         self._changed = asyncio.Event()
 
     async def open(self, url: str, query: str) -> None:
@@ -37,16 +41,27 @@ class SocketTab:
         self._event("document_ready")
         await self._until(lambda: self.status == "ready" and not self.busy)
         await self._until(lambda: "Stage" in self._components)
-        self._event("data_event", model={"id": self._components["Stage"]}, data=_map(ready=True))
+        self._tell("Stage", ready=True)
         await self._until(lambda: self._meshed and not self.busy)
 
     async def set(self, name: str, text: str, dragging: bool) -> float:
         """Give the milliseconds from a new value to the last patch of its answer."""
         before, start = self.requests, time.perf_counter()
-        data = _map(action="set", name=name, text=text, dragging=dragging, count=before)
-        self._event("data_event", model={"id": self._components["ParametersView"]}, data=data)
+        change = {"name": name, "text": text, "dragging": dragging, "count": before}
+        self._tell("ParametersView", action="set", **change)
         await self._until(lambda: self.requests > before and not self.busy)
         return 1000 * (time.perf_counter() - start)
+
+    async def open_halo(self, key: HaloKey) -> None:
+        """Open a halo that is not the one on view."""
+        before = self.requests
+        self._tell("HaloList", action="open", value=[key.snapshot, str(key.id)])
+        await self._until(lambda: self.requests > before and not self.busy)
+
+    async def show(self, screen: str) -> None:
+        """Go to a screen that is not the one on view, and wait for its work."""
+        self._tell("screens", name="tab", value=screen)
+        await self._until(lambda: self._screen == screen and not self.busy)
 
     def close(self) -> None:
         self._reader.cancel()
@@ -63,11 +78,21 @@ class SocketTab:
             if isinstance(frame, bytes):
                 continue
             for model in _models(json.loads(frame)) if '"class_name"' in frame else ():
-                self._components[model["attributes"].get("class_name", "")] = model["id"]
+                name = model["attributes"].get("class_name", "")
+                if name == "Controls" and '["name", "tab"]' in json.dumps(model):
+                    name = "screens"
+                self._components[name] = model["id"]
+            for count in _DELIVERED.findall(frame):
+                self._tell("Receipts", drawn=int(count))
+            if found := _SCREEN.search(frame):
+                self._screen = found[1]
             self._meshed = self._meshed or '["layers",' in frame
             for status, busy, requests in _STATUS.findall(frame):
                 self.status, self.busy, self.requests = status, busy == "1", int(requests)
             self._changed.set()
+
+    def _tell(self, component: str, /, **message: Any) -> None:
+        self._event("data_event", model={"id": self._components[component]}, data=_map(**message))
 
     def _event(self, name: str, **values: Any) -> None:
         event = {"type": "event", "name": name, "values": _map(**values)}
