@@ -19,6 +19,10 @@ from shellfish_app.serving.entrance import reply
 MAX_TABS = 24
 _MAX_MESSAGE_BYTES = 2**20
 _ASSET = re.compile(r"/static/.+|/components/(panel|panel_material_ui|shellfish_app)[./].+")
+# An asset whose URL changes with its content: by a query, a package's version or a font's hash.
+_VERSIONED = re.compile(r"/static/.*(\?.+|@\d.+|-[A-Z\d]{8}\.woff2?)")
+# Of zlib's levels. Higher ones would delay each step on a fast link, and save few bytes.
+_QUICKEST = 1
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +41,8 @@ class Routes(BokehTornado):
             include_cookies=[],
             check_unused_sessions_milliseconds=1000,
             websocket_max_message_size_bytes=_MAX_MESSAGE_BYTES,
+            compress_response=True,
+            websocket_compression_level=_QUICKEST,
         )
         self._endpoint = endpoint
 
@@ -44,6 +50,9 @@ class Routes(BokehTornado):
         # With these, a link could choose the session, or the host that scripts are loaded from.
         for name in [name for name in request.arguments if name.startswith("bokeh-")]:
             del request.arguments[name]
+        if _VERSIONED.fullmatch(f"{request.path}?{request.query}".removesuffix("?")):
+            # Tornado lets a browser keep a static file for good if it is asked for with a `v`.
+            request.arguments.setdefault("v", [b""])
         return self._intercept(request) or super().find_handler(request, **kwargs)
 
     def client_lost(self, connection: ServerConnection) -> None:

@@ -13,6 +13,7 @@ from shellfish_app.engine.jobs import Alarm, JobQueue, Post, later
 from shellfish_app.engine.writes import Outbox
 from shellfish_app.state.decisions import Decisions, Done, Shown
 from shellfish_app.state.listing import Listing
+from shellfish_app.state.pacing import Pace, PacedQueue
 from shellfish_core.analysis.halo.sections import PlaneName, Section
 from shellfish_core.analysis.population.admission import Admission
 from shellfish_core.finder import Fit
@@ -70,7 +71,8 @@ class State(param.Parameterized):
         self._post = post
         self.outbox = Outbox(engine.writes, post, partial(setattr, self, "unsaved"))
         self._queues: list[JobQueue] = []
-        self._fits, self._openings = self.new_queue(), self.new_queue()
+        self.pace = Pace()
+        self._fits, self._openings = self.new_paced_queue(), self.new_queue()
         self._histories_seen = engine.histories.version
         self._fade_timer: Alarm | None = None
         self.decisions = Decisions(engine, self.outbox)
@@ -238,6 +240,12 @@ class State(param.Parameterized):
         self._queues.append(JobQueue(self.engine.pool, self._post, self._update_busy))
         return self._queues[-1]
 
+    def new_paced_queue(self) -> PacedQueue:
+        """Like `new_queue`, for large results that a person can ask for in quick succession."""
+        queue = PacedQueue(self.engine.pool, self._post, self._update_busy, self.pace)
+        self._queues.append(queue)
+        return queue
+
     def tell(self, notice: str) -> None:
         """Set `notice` from any thread."""
         self._post(partial(setattr, self, "notice", notice))
@@ -292,7 +300,12 @@ class State(param.Parameterized):
 
     def _set_stale(self, stale: bool) -> None:
         def expire() -> None:
-            if self._fade_timer is timer:
+            if self._fade_timer is not timer:
+                return
+            # While the browser sets the pace of a drag, the shell would fade at every step.
+            if self._fits.holding:
+                self._set_stale(True)
+            else:
                 self.overdue = True
 
         if self._fade_timer:

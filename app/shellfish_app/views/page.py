@@ -13,7 +13,8 @@ from shellfish_app.engine.background_fitter import BackgroundFitter
 from shellfish_app.engine.loading import Loading
 from shellfish_app.parts import theme
 from shellfish_app.parts.canvas_symbols import CanvasSymbols
-from shellfish_app.parts.connection import PAGE_TEMPLATE, ConnectionWatch
+from shellfish_app.parts.connection import ConnectionWatch
+from shellfish_app.parts.opening import page_template
 from shellfish_app.pictures.prefetch import prefetch_first_image, prefetch_neighbours
 from shellfish_app.state import State, links
 from shellfish_app.views.frame.activity import activity_bar, skipped_note
@@ -21,6 +22,7 @@ from shellfish_app.views.frame.address import Address
 from shellfish_app.views.frame.halo_list import HaloList
 from shellfish_app.views.frame.help import Help, Tour
 from shellfish_app.views.frame.parameters import ParametersView
+from shellfish_app.views.frame.receipts import Receipts
 from shellfish_app.views.frame.screens import SCREENS, Screens
 from shellfish_app.views.frame.summary import SummaryView
 from shellfish_app.views.frame.verdict_buttons import VerdictButtons
@@ -49,6 +51,7 @@ def make_page(engine: Engine, loading: Loading, fitter: BackgroundFitter) -> Pat
     address, tour = Address(state), Tour(state)
     unseen = (
         address,
+        Receipts(state.pace),
         *(
             part(width=0, height=0, margin=0)
             for part in (SharedRelayout, CanvasSymbols, ConnectionWatch)
@@ -56,6 +59,7 @@ def make_page(engine: Engine, loading: Loading, fitter: BackgroundFitter) -> Pat
     )
     document.on_session_destroyed(lambda _: state.close())
     page = _framed(
+        page_template(document),
         header=[screens.menu, activity_bar(loading, fitter), Help(tour), *unseen],
         sidebar=[_sidebar(state, loading)],
         main=[tour, summary, screens],
@@ -65,13 +69,13 @@ def make_page(engine: Engine, loading: Loading, fitter: BackgroundFitter) -> Pat
     return page
 
 
-def _framed(**areas: list[Any]) -> PatchedPage:
+def _framed(template: str, **areas: list[Any]) -> PatchedPage:
     logo = assets_dir() / "logo.svg"
     return PatchedPage(
         title=TITLE,
         logo=logo,
         favicon=logo,
-        template=PAGE_TEMPLATE,
+        template=template,
         site_url="./",
         sidebar_width=300,
         busy_indicator=None,

@@ -71,7 +71,7 @@ class DensityMap(pn.viewable.Viewer):
 
     def __init__(self, state: State, name: str) -> None:
         super().__init__(name=name)
-        self._engine, self._jobs = state.engine, state.new_queue()
+        self._engine, self._jobs = state.engine, state.new_paced_queue()
         self._wanted = self._shown = ImageSpec()
         self._draw: Callable[[], None] = lambda: None
         self._images: list[SliceImage | None] = [None, None]
