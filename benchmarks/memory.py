@@ -26,7 +26,7 @@ LEVEL = 0.05
 
 async def wander(url: str, pid: int, actions: int) -> list[float]:
     """Give the resident memory at the start, and after each action."""
-    dice, tab, halos = random.Random(0), SocketTab(), demo_folder().keys()
+    dice, tab, halos = random.Random(0), SocketTab(linger=2), demo_folder().keys()
     key, screen = STANDARD, "inspect"
     await tab.open(url, f"snapshot={key.snapshot}&halo={key.id}")
     sizes = [resident_mb(pid)]

@@ -5,6 +5,7 @@ import json
 import re
 import time
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext, suppress
 from typing import Any
 from uuid import uuid4
 
@@ -16,13 +17,18 @@ from shellfish_core.workspace.keys import HaloKey
 _STATUS = re.compile(r'data-status=\\"(\w+)\\" data-busy=\\"(\d)\\" data-requests=\\"(\d+)')
 _SCREEN = re.compile(r"&tab=(\w+)")
 _DELIVERED = re.compile(r'"attr":"delivered","new":(\d+)')
+_UNANSWERED = ("fitting", "compiling")
 _PATIENCE = 120
 
 
 class SocketTab:
-    """Sends what the page's scripts send, and reads the status line from the patches."""
+    """Sends what the page's scripts send, and reads the status line from the patches.
 
-    def __init__(self) -> None:
+    With `linger`, it waits only that many seconds for a screen's own work, such as Tune's trials.
+    """
+
+    def __init__(self, linger: float | None = None) -> None:
+        self._linger = linger
         self.status, self.busy, self.requests = "", True, 0
         self._components: dict[str, str] = {}
         self._meshed, self._screen = False, ""
@@ -49,23 +55,32 @@ class SocketTab:
         before, start = self.requests, time.perf_counter()
         change = {"name": name, "text": text, "dragging": dragging, "count": before}
         self._tell("ParametersView", action="set", **change)
-        await self._until(lambda: self.requests > before and not self.busy)
+        await self._answer_to(before)
         return 1000 * (time.perf_counter() - start)
 
     async def open_halo(self, key: HaloKey) -> None:
         """Open a halo that is not the one on view."""
         before = self.requests
         self._tell("HaloList", action="open", value=[key.snapshot, str(key.id)])
-        await self._until(lambda: self.requests > before and not self.busy)
+        await self._answer_to(before)
 
     async def show(self, screen: str) -> None:
         """Go to a screen that is not the one on view, and wait for its work."""
         self._tell("screens", name="tab", value=screen)
-        await self._until(lambda: self._screen == screen and not self.busy)
+        await self._until(lambda: self._screen == screen)
+        await self._rest()
 
     def close(self) -> None:
         self._reader.cancel()
         self._socket.close(1000)
+
+    async def _answer_to(self, before: int) -> None:
+        await self._until(lambda: self.requests > before and self.status not in _UNANSWERED)
+        await self._rest()
+
+    async def _rest(self) -> None:
+        with suppress(TimeoutError) if self._linger else nullcontext():
+            await asyncio.wait_for(self._until(lambda: not self.busy), self._linger)
 
     async def _until(self, is_met: Callable[[], bool]) -> None:
         async with asyncio.timeout(_PATIENCE):
