@@ -1,6 +1,6 @@
 """From a stored halo to its result. The commands, Python and the app all come through here."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields
 from math import nan
 from threading import Event
@@ -108,11 +108,12 @@ def fit_cutout(
     *,
     reuse: Iterable[Fit] = (),
     cancel: Event | None = None,
+    progress: Callable[[float], object] | None = None,
 ) -> Fit:
     """Trim a stored halo, check that its particles agree with its catalog, and fit it."""
     halo = halo.trimmed_for(params)
     check_input(halo)
-    return fit_halo(halo, params, threads, reuse=reuse, cancel=cancel)
+    return fit_halo(halo, params, threads, reuse=reuse, cancel=cancel, progress=progress)
 
 
 def cutout_result(

@@ -1,6 +1,6 @@
 """The steps in order, each rerun only when a parameter it depends on has changed."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from threading import Event
 from typing import Any
 
@@ -112,12 +112,13 @@ def fit_halo(
     *,
     reuse: Iterable[Fit] = (),
     cancel: Event | None = None,
+    progress: Callable[[float], object] | None = None,
 ) -> Fit:
     """Fit a halo, reusing each stage of the fits in `reuse` whose parameters are unchanged.
 
-    Raises `Cancelled` soon after `cancel` is set.
+    Raises `Cancelled` soon after `cancel` is set. `progress` is told the share of planes traced.
     """
-    workers = Workers(threads, cancel)
+    workers = Workers(threads, cancel, progress)
     asked, params = params, params.for_count(halo.n200m)
     _check_halo(halo, params)
     earlier = [fit for fit in reuse if fit.halo is halo]

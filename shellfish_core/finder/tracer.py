@@ -73,7 +73,7 @@ def trace_rays(halo: Halo, planes: Planes, params: Params, workers: Workers) -> 
             workers.check()
             done = _trace_batch(coordinates, weights, done, frames[plane], rays, density[plane])
 
-    workers.map(trace_plane, range(len(frames)))
+    workers.map(trace_plane, range(len(frames)), longest=True)
     return density
 
 

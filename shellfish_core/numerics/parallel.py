@@ -79,10 +79,14 @@ def available_cores() -> int:
 
 @dataclass(frozen=True)
 class Workers:
-    """How many threads a task may use (None for all cores), and the event that cancels it."""
+    """How many threads a task may use (None for all cores), and the event that cancels it.
+
+    `progress` is told, from any of those threads, what share of the task's longest step is done.
+    """
 
     threads: int | None = None
     cancel: Event | None = None
+    progress: Callable[[float], object] | None = None
 
     def __post_init__(self) -> None:
         if self.threads is not None and not (
@@ -99,12 +103,16 @@ class Workers:
         if self.cancel is not None and self.cancel.is_set():
             raise Cancelled
 
-    def map(self, task: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    def map(
+        self, task: Callable[[Item], Result], items: Iterable[Item], *, longest: bool = False
+    ) -> list[Result]:
         """Run a task on each item, and return the results in order or raise the first error.
 
         The calling thread runs tasks too, since waking it for each result would slow the others.
+        Only the step marked as the `longest` reports its progress.
         """
         waiting = deque(enumerate(items))
+        total = len(waiting)
         results: dict[int, Result] = {}
         errors: dict[int, Exception] = {}
 
@@ -115,13 +123,15 @@ class Workers:
                     try:
                         self.check()
                         results[index] = task(item)
+                        if longest and self.progress:
+                            self.progress(len(results) / total)
                     except Exception as error:
                         errors[index] = error
 
         # Start new threads for each call, since a pool's lasting threads would break a later fork.
         helpers = []
         try:
-            for _ in range(min(self.count, len(waiting)) - 1):
+            for _ in range(min(self.count, total) - 1):
                 helper = Thread(target=work, name="shellfish-worker")
                 helper.start()
                 helpers.append(helper)

@@ -4,8 +4,10 @@ import asyncio
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager
+from pathlib import Path
 from urllib.parse import quote
 
+import panel_material_ui
 import pytest
 from bokeh.server.server import BaseServer
 from panel.io.application import build_applications
@@ -14,6 +16,7 @@ from tornado.httpclient import AsyncHTTPClient, HTTPClientError, HTTPRequest
 from tornado.ioloop import IOLoop
 from tornado.websocket import websocket_connect
 
+from shellfish_app.compat.bundled_vtk import VTK_URL
 from shellfish_app.serving import login, routes
 from shellfish_app.serving.endpoint import open_endpoint
 from shellfish_app.serving.entrance import Entrance
@@ -187,3 +190,27 @@ def test_nothing_but_health_is_served_without_the_token():
         assert b'"token":"' in (await client.fetch(home)).body
 
     run(scenario, with_token=True)
+
+
+@pytest.mark.parametrize("options", [{}, {"prefix": "/app"}, {"with_token": True}])
+def test_what_is_sent_is_compressed_and_only_versioned_files_are_kept(options):
+    font = next(Path(panel_material_ui.__file__).parent.glob("dist/roboto-latin-400*.woff2")).name
+    material = "static/extensions/panel-material-ui"
+    kept = [VTK_URL, f"{material}/{font}", f"{material}/panel-material-ui.bundle.js?0f3a"]
+
+    async def scenario(client):
+        home = client.endpoint.path
+        for path in ["", "static/js/bokeh.min.js", *kept]:
+            reply = await client.fetch(home + path)
+            assert reply.code == 200
+            assert ("max-age" in reply.headers.get("Cache-Control", "")) == (path in kept)
+            packed = reply.headers.get("X-Consumed-Content-Encoding") == "gzip"
+            assert packed != path.endswith(".woff2")
+        token = (await client.fetch(home)).body.decode().split('"token":"')[1].split('"')[0]
+        url = f"ws://127.0.0.1:{client.server.port}{home}ws"
+        socket = await websocket_connect(url, subprotocols=["bokeh", token], compression_options={})
+        assert "permessage-deflate" in socket.headers["Sec-WebSocket-Extensions"]
+        assert "ACK" in await socket.read_message()
+        socket.close()
+
+    run(scenario, **options)

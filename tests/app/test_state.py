@@ -9,11 +9,12 @@ import pandas as pd
 import pytest
 
 from mocks import mock_halo
+from shellfish_app.engine import progress
 from shellfish_app.engine.background_fitter import BackgroundFitter
 from shellfish_app.engine.engine import CONCURRENT_JOBS, Engine
 from shellfish_app.engine.halo_table import RATIO
 from shellfish_app.pictures.prefetch import prefetch_neighbours
-from shellfish_app.state import State
+from shellfish_app.state import State, pacing
 from shellfish_app.views.frame.summary import SummaryView
 from shellfish_core.errors import InputError
 from shellfish_core.halo import make_halo
@@ -125,6 +126,44 @@ def test_a_slow_refit_makes_the_old_result_overdue(tab):
     gate.set()
     tab.settle()
     assert not tab.state.overdue
+
+
+def test_a_shell_does_not_fade_while_its_successor_waits_for_the_browser(tab, monkeypatch):
+    monkeypatch.setattr(pacing, "PATIENCE", 600)
+    state = tab.state
+    state.pace.drawn = state.pace.delivered
+    state.request(dragging=True, eta=4)
+    tab.settle()
+    timers = []
+    monkeypatch.setattr("shellfish_app.state.state.later", lambda _, ring: timers.append(ring))
+    state.request(dragging=True, eta=5)
+    # Wait until the new fit is held back, and only then let the time to fade come.
+    while not state._fits.holding:
+        tab.step()
+    timers.pop()()
+    while not tab.callbacks.empty():
+        tab.step()
+    assert (state.overdue, state.fit.params.eta, state.busy) == (False, 4, True)
+    state.pace.drawn = state.pace.delivered
+    assert (state.overdue, state.fit.params.eta, state.busy) == (False, 5, False)
+
+
+def test_progress_rises_with_the_planes_and_ends_with_its_request(tab, monkeypatch):
+    monkeypatch.setattr(progress, "SILENCE", 0)
+    monkeypatch.setattr(progress, "INTERVAL", 0)
+    shares = []
+    tab.state.param.watch(lambda event: shares.append(event.new), "progress")
+    tab.state.request(r_kernel=0.3)
+    while tab.state.progress is None:
+        tab.step()
+    shares.clear()
+    # Only the filter is rerun for this, so any later report would be the cancelled fit's.
+    tab.state.request(r_kernel=Params().r_kernel, eta=5)
+    tab.settle()
+    assert shares == [None]
+    tab.state.request(r_kernel=0.31)
+    tab.settle()
+    assert (len(shares) > 3, max(shares[1:-1]), shares[-1]) == (True, 1, None)
 
 
 def test_an_impossible_setting_removes_the_fit_until_it_is_mended(tab):

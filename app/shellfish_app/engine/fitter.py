@@ -1,5 +1,6 @@
 """Fits halos for the browser tabs, and reuses what it can of earlier fits."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from threading import Event, Lock, Thread
 from weakref import WeakSet
@@ -70,6 +71,7 @@ class Fitter:
         preview_slow: bool = False,
         shown: Result | None = None,
         cancel: Event | None = None,
+        progress: Callable[[float], object] | None = None,
     ) -> Result:
         """Fit a halo and cut its section, or say why that fails.
 
@@ -86,7 +88,7 @@ class Fitter:
             if rough and not any(can_reuse_profiles(fit, halo, asked) for fit in earlier):
                 params = replace(asked, estimator="grid")
                 preview = params != asked
-            fit = self.fit(key, params, cancel, shown_fit)
+            fit = self.fit(key, params, cancel, shown_fit, progress)
             section = cut_section(fit, plane, shown.section if shown else None, hold=hurried)
         except InputError as error:
             halo = stored.trimmed_for(Params())
@@ -99,7 +101,12 @@ class Fitter:
         )
 
     def fit(
-        self, key: HaloKey, params: Params, cancel: Event | None = None, shown: Fit | None = None
+        self,
+        key: HaloKey,
+        params: Params,
+        cancel: Event | None = None,
+        shown: Fit | None = None,
+        progress: Callable[[float], object] | None = None,
     ) -> Fit:
         """Fit a halo, reusing the stages of cached fits and of the one `shown`."""
         halo = self._store.halo(key).trimmed_for(params)
@@ -108,7 +115,8 @@ class Fitter:
         if fit is None:
             self._check_room(params)
             with TimeLimit(self.seconds, cancel) as stop:
-                fit = fit_cutout(halo, params, reuse=self._fits_of(halo, shown), cancel=stop)
+                reuse = self._fits_of(halo, shown)
+                fit = fit_cutout(halo, params, reuse=reuse, cancel=stop, progress=progress)
             with self._lock:
                 self._held.add(fit)
             self._cache.put((halo, params), fit)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import asdict
 from functools import partial
+from threading import Event
 from typing import Any
 
 import param
@@ -10,6 +11,7 @@ import param
 from shellfish_app.engine import Engine, Result
 from shellfish_app.engine.halo_table import same_gamma
 from shellfish_app.engine.jobs import Alarm, JobQueue, Post, later
+from shellfish_app.engine.progress import sparingly
 from shellfish_app.engine.writes import Outbox
 from shellfish_app.state.decisions import Decisions, Done, Shown
 from shellfish_app.state.listing import Listing
@@ -57,6 +59,9 @@ class State(param.Parameterized):
     status: "param.Selector[str]" = param.Selector(
         objects=["fitting", "compiling", "preview", "ready", "failed"],
         doc="How far the latest request has come.",
+    )
+    progress: "param.Parameter[float | None]" = param.Parameter(
+        doc="The share of its fit that is done, if that fit is a long one."
     )
     error = param.String(doc="Why the latest request failed.")
     notice = param.String(doc="A message for the user that lasts until the next request.")
@@ -141,7 +146,7 @@ class State(param.Parameterized):
                 key=key, param_values=param_values, dragging=dragging, error="", notice=""
             )
             self._compare_with_saved()
-            self.requests += 1
+            self.param.update(requests=self.requests + 1, progress=None)
             if (stale := not self._is_current(self.result)) != self.stale:
                 self._set_stale(stale)
             self.status = "compiling" if self.engine.fitter.compiling else "fitting"
@@ -268,9 +273,16 @@ class State(param.Parameterized):
             preview_slow=preview_slow,
             shown=self.result,
         )
-        self._fits.submit(
-            lambda cancel: answer(cancel=cancel), self._show, self._fail, patient=patient
-        )
+
+        def work(cancel: Event) -> Result:
+            report = sparingly(lambda share: self._post(partial(self._advance, share, cancel)))
+            return answer(cancel=cancel, progress=report)
+
+        self._fits.submit(work, self._show, self._fail, patient=patient)
+
+    def _advance(self, share: float, cancel: Event) -> None:
+        if not cancel.is_set():
+            self.progress = share
 
     def _is_current(self, result: Result | None) -> bool:
         return result is not None and (result.key, result.param_values) == (
@@ -280,6 +292,7 @@ class State(param.Parameterized):
 
     def _show(self, result: Result) -> None:
         with param.parameterized.batch_call_watchers(self):
+            self.progress = None
             if self._is_current(result):
                 if result.preview and not self.dragging:
                     self._submit(preview_slow=False)
@@ -295,7 +308,7 @@ class State(param.Parameterized):
 
     def _fail(self, message: str) -> None:
         with param.parameterized.batch_call_watchers(self):
-            self.param.update(result=None, status="failed", error=message)
+            self.param.update(result=None, status="failed", error=message, progress=None)
             self._set_stale(False)
 
     def _set_stale(self, stale: bool) -> None:

@@ -46,6 +46,9 @@ h1 { font-size: 19px; font-weight: 500; line-height: 32px; margin: 0; white-spac
 [data-shell=trial] { background: #7b3fb5; color: white; outline: 0; }
 .line > button { flex: none; padding: 4px 10px; border-radius: 14px; font: inherit; cursor: pointer;
   border: 1px solid; background: none; color: var(--mui-palette-primary-main); }
+[role=status] { position: relative; }
+[role=status] progress { position: absolute; inset: auto 12px 0; width: calc(100% - 24px);
+  height: 4px; }
 [data-status=preview] { outline: 1px dashed; }
 [data-status=failed] { background: var(--mui-palette-error-dark); color: white; }
 [role=alert] { flex: 9 1 0; background: var(--mui-palette-warning-light); color: black; }
@@ -106,6 +109,7 @@ class SummaryView(pn.viewable.Viewer):
             self._draw_status,
             ["result", "status", "error", "notice", "busy", "requests", "trial", "tab"],
         )
+        state.param.watch(self._draw_status, "progress")
         state.listing.param.watch(self._draw_status, "version")
         self._draw_numbers()
         self._draw_status()
@@ -165,8 +169,14 @@ class SummaryView(pn.viewable.Viewer):
             f'<span class="progress" {room}>'
             f'<span data-shell="{kind}" title="{_KINDS[kind][1]}">{_KINDS[kind][0]}</span>'
             f'<span role="status" data-status="{state.status}" data-busy="{state.busy:d}" '
-            f'data-requests="{state.requests}"><span>{said}</span></span></span>{alert}</div>'
+            f'data-requests="{state.requests}"><span>{said}</span>{_bar(state.progress)}</span>'
+            f"</span>{alert}</div>"
         )
+
+
+def _bar(share: float | None) -> str:
+    """A bar along the foot of the status, which takes no room, so that nothing moves."""
+    return "" if share is None else f'<progress aria-label="Fit" value="{share:.2f}"></progress>'
 
 
 def _two_lines(text: str) -> str:
