@@ -2,6 +2,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
+from shellfish_app.engine import cache as caching
 from shellfish_app.engine.cache import ByteCache
 
 
@@ -35,3 +36,15 @@ def test_an_oversized_value_evicts_nothing():
     cache.put("small", block(10))
     cache.put("large", block(101))
     assert (cache.get("large"), cache.nbytes) == (None, 10)
+
+
+def test_memory_is_returned_each_time_that_enough_has_been_dropped(monkeypatch):
+    returns = []
+    monkeypatch.setattr(caching, "DROPPED_BYTES", 200)
+    monkeypatch.setattr(caching, "return_free_memory", lambda: returns.append(key))
+    cache, halo = ByteCache(1000), block(300)
+    for key in range(12):
+        # The store puts a halo again at each use, which frees nothing.
+        cache.put("halo", halo)
+        cache.put(key, block(100))
+    assert returns == [8, 10]

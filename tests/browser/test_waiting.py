@@ -119,6 +119,8 @@ def test_a_long_fit_shows_its_progress_and_moves_nothing(tab, monkeypatch):
             expect(bar).to_be_visible()
             tab.check()
             assert numbers.bounding_box() == place
+            words = tab.status.locator("span").first.bounding_box()
+            assert bar.bounding_box()["y"] >= words["y"] + words["height"]
         finally:
             finish.set()
     expect(bar).to_have_count(0)

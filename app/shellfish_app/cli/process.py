@@ -1,10 +1,15 @@
-"""Process-wide settings that speed up a command's start and exit. The library sets none."""
+"""Process-wide settings for a command's speed and memory. The library sets none."""
 
 import atexit
+import ctypes
 import gc
 import os
+import platform
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+# From glibc's malloc.h.
+_M_ARENA_MAX = -8
 
 
 def prepare_process() -> None:
@@ -12,6 +17,12 @@ def prepare_process() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Skip the garbage collection of imported libraries at exit, which takes half a second.
     atexit.register(gc.freeze)
+
+
+def share_heaps() -> None:
+    """Have all threads allocate from two heaps, so that one can reuse what another has freed."""
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 2)
 
 
 @contextmanager

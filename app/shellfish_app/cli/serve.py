@@ -20,7 +20,7 @@ from shellfish_app.cli.flags import (
     typed,
     with_flags,
 )
-from shellfish_app.cli.process import collector_paused
+from shellfish_app.cli.process import collector_paused, share_heaps
 from shellfish_app.defaults import FIT_SECONDS
 from shellfish_app.serving import ending
 from shellfish_app.serving.endpoint import Endpoint, open_endpoint
@@ -89,6 +89,7 @@ def serve(
     """Open the app on SOURCE, or on the demo halos."""
     if not fit_time_limit >= 0:
         raise InputError(f"--fit-time-limit must be 0 or more seconds, not {fit_time_limit:g}.")
+    share_heaps()
     password = password or os.environ.get(_PASSWORD_VARIABLE, password)
     endpoint = open_endpoint(
         address, port, password=password, prefix=prefix, hosts=allow_host or ()

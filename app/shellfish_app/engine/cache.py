@@ -7,13 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from shellfish_app.engine.heap import return_free_memory
+
+# Memory is returned to the system each time that this many bytes have been dropped.
+DROPPED_BYTES = 2**27
+
 
 class ByteCache:
     """Keep the most recently used values whose arrays fit in `max_bytes`. Thread-safe."""
 
     def __init__(self, max_bytes: int, max_entries: int = 256) -> None:
         self.max_bytes = max_bytes
-        self.nbytes = 0
+        self.nbytes = self._dropped = 0
         self._max_entries = max_entries
         self._entries: dict[Hashable, tuple[Any, dict[int, int]]] = {}
         self._holders: Counter[int] = Counter()
@@ -45,14 +50,20 @@ class ByteCache:
             self.nbytes += sum(size for array, size in sizes.items() if not self._holders[array])
             self._holders.update(sizes.keys())
             while self.nbytes > self.max_bytes or len(self._entries) > self._max_entries:
-                self._drop(next(iter(self._entries)))
+                self._dropped += self._drop(next(iter(self._entries)))
+            if self._dropped >= DROPPED_BYTES:
+                self._dropped = 0
+                return_free_memory()
 
-    def _drop(self, key: Hashable) -> None:
+    def _drop(self, key: Hashable) -> int:
+        """Give the bytes of the arrays that no other entry holds."""
+        before = self.nbytes
         for array, size in self._entries.pop(key)[1].items():
             self._holders[array] -= 1
             if not self._holders[array]:
                 del self._holders[array]
                 self.nbytes -= size
+        return before - self.nbytes
 
 
 def array_bytes(value: object) -> int:

@@ -48,7 +48,7 @@ h1 { font-size: 19px; font-weight: 500; line-height: 32px; margin: 0; white-spac
   border: 1px solid; background: none; color: var(--mui-palette-primary-main); }
 [role=status] { position: relative; }
 [role=status] progress { position: absolute; inset: auto 12px 0; width: calc(100% - 24px);
-  height: 4px; }
+  height: 3px; margin: 0; }
 [data-status=preview] { outline: 1px dashed; }
 [data-status=failed] { background: var(--mui-palette-error-dark); color: white; }
 [role=alert] { flex: 9 1 0; background: var(--mui-palette-warning-light); color: black; }
