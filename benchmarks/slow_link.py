@@ -60,7 +60,7 @@ def visit(page: Page, url: str, line: Line, run: int) -> Iterator[tuple[str, flo
         return page.evaluate(f"{_PAINTED}.then(() => performance.now())")
 
     def settle() -> int:
-        page.locator('[data-status="ready"][data-busy="0"]').wait_for()
+        page.locator('[data-busy="0"]').wait_for()
         page.wait_for_timeout(1500)
         return line.carried
 
