@@ -79,6 +79,24 @@ def test_a_drag_waits_for_the_browser_and_then_shows_only_its_last_step(tab):
     assert tab.source("slice.shell")["x"].tolist() != shell
 
 
+def test_a_drag_sends_one_step_until_the_server_replies_and_then_its_last(tab):
+    tab.slider("eta").evaluate("""slider => {
+      const send = WebSocket.prototype.send
+      window.steps = []
+      WebSocket.prototype.send = function (part) {
+        steps.push(...[...part.matchAll(/"text","(\\d+)"/g)].map(found => found[1]))
+        send.call(this, part)
+      }
+      slider.dispatchEvent(new Event("pointerdown"))
+      for (const eta of [3, 4, 5, 6]) {
+        slider.value = eta
+        slider.dispatchEvent(new Event("input"))
+      }
+    }""")
+    expect(tab.status).to_contain_text("η = 6,")
+    assert tab.page.evaluate("steps") == ["3", "6"]
+
+
 @pytest.mark.parametrize("hidden", [False, True])
 def test_the_page_acknowledges_each_result(tab, hidden):
     if hidden:

@@ -21,6 +21,13 @@ export function render({model, el}) {
   const send = message => model.send_msg({...message, count: ++sent})
   const set = (name, text, dragging = false) => send({action: "set", name, text, dragging})
 
+  // A drag's step waits for the reply to the last message, so that a busy server builds up no queue.
+  function sendStep() {
+    if (!held?.unsent || model.shown.count < sent) return
+    held.unsent = false
+    set(held.name, held.slider.value, true)
+  }
+
   function makeBox({name, choices, limits}) {
     if (choices) {
       const select = make("select", {ariaLabel: name}, ...choices.map(choice => new Option(choice)))
@@ -37,11 +44,12 @@ export function render({model, el}) {
 
   function makeSlider({name, slider: [min, max, step]}, box) {
     const slider = make("input", {type: "range", ariaLabel: name, min, max, step})
-    slider.onpointerdown = () => { held = {name, slider, moved: false} }
+    slider.onpointerdown = () => { held = {name, slider, moved: false, unsent: false} }
     slider.oninput = () => {
       box.value = slider.value
-      if (held) held.moved = true
-      set(name, slider.value, held !== null)
+      if (held?.slider !== slider) return set(name, slider.value)
+      held.moved = held.unsent = true
+      sendStep()
     }
     return slider
   }
@@ -106,6 +114,7 @@ export function render({model, el}) {
     // A button that has done its work is hidden or disabled, and would drop the focus.
     if (pressed?.hidden || pressed?.disabled) panel.focus({preventScroll: true})
   }
-  model.on("shown", draw)
+  // The step goes first, or the reply would put its older value back in the box.
+  model.on("shown", () => { sendStep(); draw() })
   draw()
 }
