@@ -5,23 +5,33 @@ import json
 import re
 import time
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext, suppress
 from typing import Any
 from uuid import uuid4
 
 from tornado.httpclient import AsyncHTTPClient
 from tornado.websocket import websocket_connect
 
+from shellfish_core.workspace.keys import HaloKey
+
 _STATUS = re.compile(r'data-status=\\"(\w+)\\" data-busy=\\"(\d)\\" data-requests=\\"(\d+)')
+_SCREEN = re.compile(r"&tab=(\w+)")
+_DELIVERED = re.compile(r'"attr":"delivered","new":(\d+)')
+_UNANSWERED = ("fitting", "compiling")
 _PATIENCE = 120
 
 
 class SocketTab:
-    """Sends what the page's scripts send, and reads the status line from the patches."""
+    """Sends what the page's scripts send, and reads the status line from the patches.
 
-    def __init__(self) -> None:
+    With `linger`, it waits only that many seconds for a screen's own work, such as Tune's trials.
+    """
+
+    def __init__(self, linger: float | None = None) -> None:
+        self._linger = linger
         self.status, self.busy, self.requests = "", True, 0
         self._components: dict[str, str] = {}
-        self._meshed = False
+        self._meshed, self._screen = False, ""
         self._changed = asyncio.Event()
 
     async def open(self, url: str, query: str) -> None:
@@ -37,20 +47,40 @@ class SocketTab:
         self._event("document_ready")
         await self._until(lambda: self.status == "ready" and not self.busy)
         await self._until(lambda: "Stage" in self._components)
-        self._event("data_event", model={"id": self._components["Stage"]}, data=_map(ready=True))
+        self._tell("Stage", ready=True)
         await self._until(lambda: self._meshed and not self.busy)
 
     async def set(self, name: str, text: str, dragging: bool) -> float:
         """Give the milliseconds from a new value to the last patch of its answer."""
         before, start = self.requests, time.perf_counter()
-        data = _map(action="set", name=name, text=text, dragging=dragging, count=before)
-        self._event("data_event", model={"id": self._components["ParametersView"]}, data=data)
-        await self._until(lambda: self.requests > before and not self.busy)
+        change = {"name": name, "text": text, "dragging": dragging, "count": before}
+        self._tell("ParametersView", action="set", **change)
+        await self._answer_to(before)
         return 1000 * (time.perf_counter() - start)
+
+    async def open_halo(self, key: HaloKey) -> None:
+        """Open a halo that is not the one on view."""
+        before = self.requests
+        self._tell("HaloList", action="open", value=[key.snapshot, str(key.id)])
+        await self._answer_to(before)
+
+    async def show(self, screen: str) -> None:
+        """Go to a screen that is not the one on view, and wait for its work."""
+        self._tell("screens", name="tab", value=screen)
+        await self._until(lambda: self._screen == screen)
+        await self._rest()
 
     def close(self) -> None:
         self._reader.cancel()
         self._socket.close(1000)
+
+    async def _answer_to(self, before: int) -> None:
+        await self._until(lambda: self.requests > before and self.status not in _UNANSWERED)
+        await self._rest()
+
+    async def _rest(self) -> None:
+        with suppress(TimeoutError) if self._linger else nullcontext():
+            await asyncio.wait_for(self._until(lambda: not self.busy), self._linger)
 
     async def _until(self, is_met: Callable[[], bool]) -> None:
         async with asyncio.timeout(_PATIENCE):
@@ -63,11 +93,21 @@ class SocketTab:
             if isinstance(frame, bytes):
                 continue
             for model in _models(json.loads(frame)) if '"class_name"' in frame else ():
-                self._components[model["attributes"].get("class_name", "")] = model["id"]
+                name = model["attributes"].get("class_name", "")
+                if name == "Controls" and '["name", "tab"]' in json.dumps(model):
+                    name = "screens"
+                self._components[name] = model["id"]
+            for count in _DELIVERED.findall(frame):
+                self._tell("Receipts", drawn=int(count))
+            if found := _SCREEN.search(frame):
+                self._screen = found[1]
             self._meshed = self._meshed or '["layers",' in frame
             for status, busy, requests in _STATUS.findall(frame):
                 self.status, self.busy, self.requests = status, busy == "1", int(requests)
             self._changed.set()
+
+    def _tell(self, component: str, /, **message: Any) -> None:
+        self._event("data_event", model={"id": self._components[component]}, data=_map(**message))
 
     def _event(self, name: str, **values: Any) -> None:
         event = {"type": "event", "name": name, "values": _map(**values)}

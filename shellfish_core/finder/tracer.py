@@ -73,7 +73,8 @@ def trace_rays(halo: Halo, planes: Planes, params: Params, workers: Workers) -> 
 
     # A small halo's plane takes so little time that a call for each would cost a good part of it.
     fits_one_batch = len(halo.offsets) + _BLOCK <= _BATCH
-    workers.map(trace_planes, chunks(len(frames), _SMALL_PLANES if fits_one_batch else 1))
+    parts = chunks(len(frames), _SMALL_PLANES if fits_one_batch else 1)
+    workers.map(trace_planes, parts, longest=True)
     return density
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import asdict
 from functools import partial
+from threading import Event
 from typing import Any
 
 import param
@@ -10,10 +11,12 @@ import param
 from shellfish_app.engine import Engine, Result
 from shellfish_app.engine.halo_table import same_gamma
 from shellfish_app.engine.jobs import Alarm, JobQueue, Post, later
+from shellfish_app.engine.progress import sparingly
 from shellfish_app.engine.writes import Outbox
 from shellfish_app.state.cutting import Cutting, Wish
 from shellfish_app.state.decisions import Decisions, Done, Shown
 from shellfish_app.state.listing import Listing
+from shellfish_app.state.pacing import Pace, PacedQueue
 from shellfish_core.analysis.halo.sections import PlaneName, Section
 from shellfish_core.analysis.population.admission import Admission
 from shellfish_core.finder import Fit
@@ -58,6 +61,9 @@ class State(param.Parameterized):
         objects=["fitting", "compiling", "preview", "ready", "failed"],
         doc="How far the latest request has come.",
     )
+    progress: "param.Parameter[float | None]" = param.Parameter(
+        doc="The share of its fit that is done, if that fit is a long one."
+    )
     error = param.String(doc="Why the latest request failed.")
     notice = param.String(doc="A message for the user that lasts until the next request.")
     unsaved = param.String(doc="Why verdicts or notes are held back in `outbox`, if they are.")
@@ -71,7 +77,8 @@ class State(param.Parameterized):
         self._post = post
         self.outbox = Outbox(engine.writes, post, partial(setattr, self, "unsaved"))
         self._queues: list[JobQueue] = []
-        self._fits, self._openings = self.new_queue(), self.new_queue()
+        self.pace = Pace()
+        self._fits, self._openings = self.new_paced_queue(), self.new_queue()
         self._histories_seen = engine.histories.version
         self._fade_timer: Alarm | None = None
         self.decisions = Decisions(engine, self.outbox)
@@ -142,7 +149,7 @@ class State(param.Parameterized):
                 key=key, param_values=param_values, dragging=dragging, error="", notice=""
             )
             self._compare_with_saved()
-            self.requests += 1
+            self.param.update(requests=self.requests + 1, progress=None)
             if (stale := not self._is_current(self.result)) != self.stale:
                 self._set_stale(stale)
             self.status = "compiling" if self.engine.fitter.compiling else "fitting"
@@ -254,6 +261,12 @@ class State(param.Parameterized):
         self._queues.append(JobQueue(self.engine.pool, self._post, self._update_busy))
         return self._queues[-1]
 
+    def new_paced_queue(self) -> PacedQueue:
+        """Like `new_queue`, for large results that a person can ask for in quick succession."""
+        queue = PacedQueue(self.engine.pool, self._post, self._update_busy, self.pace)
+        self._queues.append(queue)
+        return queue
+
     def tell(self, notice: str) -> None:
         """Set `notice` from any thread."""
         self._post(partial(setattr, self, "notice", notice))
@@ -276,9 +289,16 @@ class State(param.Parameterized):
             preview_slow=preview_slow,
             shown=self.result,
         )
-        self._fits.submit(
-            lambda cancel: answer(cancel=cancel), self._show, self._fail, patient=patient
-        )
+
+        def work(cancel: Event) -> Result:
+            report = sparingly(lambda share: self._post(partial(self._advance, share, cancel)))
+            return answer(cancel=cancel, progress=report)
+
+        self._fits.submit(work, self._show, self._fail, patient=patient)
+
+    def _advance(self, share: float, cancel: Event) -> None:
+        if not cancel.is_set():
+            self.progress = share
 
     def _is_current(self, result: Result | None) -> bool:
         return result is not None and (result.key, result.param_values) == (
@@ -288,6 +308,7 @@ class State(param.Parameterized):
 
     def _show(self, result: Result) -> None:
         with param.parameterized.batch_call_watchers(self):
+            self.progress = None
             if self._is_current(result):
                 if result.preview and not self.dragging:
                     self._submit(preview_slow=False)
@@ -303,12 +324,17 @@ class State(param.Parameterized):
 
     def _fail(self, message: str) -> None:
         with param.parameterized.batch_call_watchers(self):
-            self.param.update(result=None, status="failed", error=message)
+            self.param.update(result=None, status="failed", error=message, progress=None)
             self._set_stale(False)
 
     def _set_stale(self, stale: bool) -> None:
         def expire() -> None:
-            if self._fade_timer is timer:
+            if self._fade_timer is not timer:
+                return
+            # While the browser sets the pace of a drag, the shell would fade at every step.
+            if self._fits.holding:
+                self._set_stale(True)
+            else:
                 self.overdue = True
 
         if self._fade_timer:
