@@ -121,6 +121,12 @@ class StoredSettings:
         """What a parameter is if nobody chooses it."""
         return self._stored(_OWN_DEFAULTS) or DEFAULTS
 
+    def set_defaults(self, params: Params) -> None:
+        with self.database.writing() as connection:
+            row = (*_OWN_DEFAULTS, as_json(params.stored()))
+            connection.execute("INSERT OR REPLACE INTO settings VALUES (?, ?, ?)", row)
+            self.database.back_up(connection, *_OWN_DEFAULTS)
+
     def _stored(self, owner: tuple[str, str]) -> Params | None:
         query = "SELECT params FROM settings WHERE (snapshot, id) = (?, ?)"
         with self.database.reading() as connection:

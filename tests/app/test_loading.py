@@ -1,11 +1,13 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from mock_box import write_box
 from mocks import mock_halo
 from shellfish_app.engine import Engine
 from shellfish_app.engine.loading import Loading
-from shellfish_core import InputError, Simulation
+from shellfish_core import InputError, Params, Simulation
+from shellfish_core import load as load_simulation
 from shellfish_core.workspace.workspace import Workspace
 
 
@@ -74,3 +76,23 @@ def test_the_warnings_of_every_listed_snapshot_are_shown(tmp_path):
     snapshot, catalog = write_box(tmp_path)
     named = [f"points.npy: {text}" for text in first]
     assert load(snapshot, catalog=catalog, **options).warnings == named
+
+
+def test_verdicts_and_repairs_are_shown_after_one_row_of_the_catalog_is_corrected(tmp_path):
+    snapshot, catalog = write_box(tmp_path)
+    options = {"catalog": catalog, "workspace": tmp_path / "work", "min_particles": 0}
+    before, repair = load_simulation(snapshot, progress=False, **options), Params(eta=7)
+    before.workspace.settings.save(next(key for key in before.keys if key.id == 0), repair)
+    before.judge(0, "good")
+    before.judge(2, "failed")
+    table = pd.read_csv(catalog, float_precision="round_trip")
+    table.loc[1, "x"] += 0.01
+    table.to_csv(catalog, index=False)
+
+    saved = load(snapshot, **options)._engine.saved
+    saved.halos.flush()
+    rows = saved.halos.frame.set_index("id")
+    assert rows.verdict.to_dict() == {0: "good", 1: "", 2: "failed"}
+    assert [(key.id, it) for key, it in saved.settings.own.items() if key not in before.keys] == [
+        (0, repair)
+    ]

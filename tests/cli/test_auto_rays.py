@@ -9,7 +9,7 @@ import pytest
 
 from mock_box import write_box
 from released.fixtures import V2
-from released.observe import shellfish
+from released.observe import refusal, shellfish
 from shellfish_core import Params, load, read_shells
 from shellfish_core.workspace.settings import DEFAULTS, Settings
 from shellfish_core.workspace.workspace import Workspace
@@ -85,6 +85,28 @@ def test_verdicts_merged_from_an_older_workspace_stay_current():
     shellfish("workspace merge new workspace")
     row = fitted("new --ids 7")
     assert (row.n_los, row.verdict) == (256, "good")
+
+
+@pytest.mark.usefixtures("box")
+def test_verdicts_stay_current_when_a_renamed_catalog_gets_a_default_workspace_of_its_own(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path / "data"))
+    options = {"catalog": "halos.csv", "ids": [1], "progress": False}
+    older = load("snap.hdf5", **options)
+    older.workspace.settings.set_defaults(RELEASED)
+    older.judge(1, "good")
+    Path("longer.csv").write_text(Path("halos.csv").read_text() + "9,10,10,10,0.1,1e11\n")
+    newer = load("snap.hdf5", **options | {"catalog": "longer.csv", "eta": 10})
+    assert newer.workspace.root != older.workspace.root
+    assert newer.verdict(1) == "good"
+
+
+@pytest.mark.usefixtures("box")
+def test_a_ray_that_only_the_paper_has_is_refused_with_the_flags_that_give_it():
+    words = f"plot {SOURCE} --view sightline --ray 100 --out ray.svg"
+    assert "add --n-planes 100 --n-los 256" in refusal(words)
+    shellfish(f"{words} --n-planes 100 --n-los 256")
 
 
 @pytest.mark.parametrize("version", [1, 2])

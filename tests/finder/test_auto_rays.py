@@ -106,8 +106,11 @@ def test_the_spaces_between_few_rays_are_no_gap_but_a_rejected_cap_is(fit):
     assert (np.sin(cell_centers()[1][capped.n_kept == 0]) > 0.2).all()
 
 
-@pytest.mark.parametrize(("name", "other", "held"), [("n_los", 0, 34), ("n_planes", 1, 32)])
-def test_a_sweep_of_one_number_holds_the_other(fit, monkeypatch, name, other, held):
+@pytest.mark.parametrize(
+    ("name", "typed", "other", "held"),
+    [("n_los", {}, 0, 34), ("n_planes", {}, 1, 32), ("n_los", {"n_los": 256}, 0, 100)],
+)
+def test_a_sweep_of_one_number_holds_the_other(fit, monkeypatch, name, typed, other, held):
     shapes = []
 
     def recorded(*arguments, **options):
@@ -116,5 +119,5 @@ def test_a_sweep_of_one_number_holds_the_other(fit, monkeypatch, name, other, he
         return made
 
     monkeypatch.setattr(sweeps, "fit_halo", recorded)
-    list(sweeps.sweep(fit.halo, asdict(DEFAULTS), name))
+    list(sweeps.sweep(fit.halo, asdict(DEFAULTS) | typed, name))
     assert [shape[other] for shape in shapes] == [held] * len(sweeps.SWEEPS[name])

@@ -43,6 +43,11 @@ def shellfish(line, status=0):
     return _run(line, status)[0]
 
 
+def refusal(line):
+    """Run a command that must refuse its input, and give its message."""
+    return _run(line, 2)[1]
+
+
 def reused(line):
     """Run `shellfish fit`, and give the number of stored results that it says it reused."""
     found = re.search(r"Reused (\d+) stored", _run(line, 0)[1])

@@ -26,7 +26,7 @@ from shellfish_core.errors import InputError
 from shellfish_core.interface.options import as_flags
 from shellfish_core.params import coefficient_columns
 from shellfish_core.pipeline.report import Report
-from shellfish_core.sampling import PAPER_PARTICLES
+from shellfish_core.sampling import AUTO, PAPER_PARTICLES, PAPER_PLANES, PAPER_RAYS
 from shellfish_core.shell import Shell
 from shellfish_core.simulation import Simulation
 from shellfish_core.workspace.keys import HaloKey
@@ -98,6 +98,7 @@ class Drawing:
         self._rows = self.simulation.results(settings, self.report)
         view = view or ("overview" if len(self._rows) == 1 else "slice")
         keys = sorted(self._rows, key=self._suspicion, reverse=True)[:most]
+        self._check_auto_counts(keys)
         metadata = self._metadata(view) | {"halos": [self._listed(key) for key in keys]}
         if len(keys) == 1:
             figure = self._figure(view, keys[0], alone=True)
@@ -115,6 +116,20 @@ class Drawing:
         if len(self._rows) == 1:
             return f"Wrote {written}"
         return f"Drew {drawn:,} of {len(self._rows):,} halos.{rest} Wrote {written}"
+
+    def _check_auto_counts(self, keys: Sequence[HaloKey]) -> None:
+        """Refuse a ray or plane that the paper has, but that `auto` gives to no halo here."""
+        shared = self.simulation.settings.shared
+        for flag, number, name in (
+            ("--ray", self.ray, "n_los"),
+            ("--plane", self.plane, "n_planes"),
+        ):
+            most = max(int(self._rows[key][name]) for key in keys)
+            if getattr(shared, name) == AUTO and isinstance(number, int) and number >= most:
+                raise InputError(
+                    f"{flag} must be under {most}, because auto gives small halos fewer rays. "
+                    f"To get the paper's, add --n-planes {PAPER_PLANES} --n-los {PAPER_RAYS}."
+                )
 
     def _pages(self, view: str, parts: list[list[HaloKey]]) -> Iterator[files.AnyPage]:
         for number, keys in enumerate(parts, 1):

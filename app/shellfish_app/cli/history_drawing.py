@@ -37,7 +37,7 @@ def draw_histories(drawing: Drawing, physical: bool, most: int) -> str:
     def pages() -> Iterator[Figure]:
         for number, root in enumerate(chosen, 1):
             name = f"Halo {root.id}" + f" of {root.snapshot}" * several
-            title = name if drawing.titled else ""
+            title = name if drawing.titled or len(chosen) > 1 else ""
             yield plots.history(table(root), physical=physical, title=title)
             drawing.report.progress("Drawing pages", number, len(chosen))
 

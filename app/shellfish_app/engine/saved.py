@@ -60,7 +60,7 @@ class SavedShells:
         return self.settings.params_for(key)
 
     def shell_params(self, key: HaloKey) -> Params:
-        """Like `params_for`, with the kernel as a number: what a verdict is given on."""
+        """Like `params_for`, with each `auto` as a number: what a verdict is given on."""
         return self.params_for(key).for_count(self.halos.count_of(key))
 
     def use_for_all(self, params: Params) -> Callable[[], bool]:
@@ -125,12 +125,16 @@ class SavedShells:
                     self.record_fit(key, fit)
         self.halos.flush()
 
-    def add_row(self, key: HaloKey) -> None:
-        """Give a row to a halo that the workspace has begun to list."""
+    def take_carried_work(self) -> None:
+        """Take up the verdicts and settings that an import has brought over from earlier ones."""
         with self._applying:
-            # The halo may have taken over the verdicts and settings of an earlier import.
             self.reviews.reload()
             self._take_settings()
+
+    def add_row(self, key: HaloKey) -> None:
+        """Give a row to a halo that the workspace has begun to list."""
+        self.take_carried_work()
+        with self._applying:
             if self.halos.row_of(key) is None:
                 params, summary = self.params_for(key), self._workspace.record(key).summary
                 result = self._workspace.results.find({key: params}).get(key)

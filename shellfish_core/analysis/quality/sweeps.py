@@ -25,7 +25,6 @@ from shellfish_core.halo import Halo
 from shellfish_core.numerics.arrays import Floats
 from shellfish_core.numerics.parallel import Workers
 from shellfish_core.params import Params, ParamValues, values_for_count
-from shellfish_core.sampling import AUTO
 
 ETAS = (3, 4, 5, 6.5, 8, 10, 12.5, 15, 20, 25, 30, 40)
 KERNELS = (0.1, 0.13, 0.16, 0.2, 0.25, 0.3, 0.4, 0.5, 0.6)
@@ -155,9 +154,7 @@ def sweep(
 
 def held_while_varying(name: str, param_values: ParamValues, n200m: float) -> ParamValues:
     """Fix each `auto` if `name` is n_planes or n_los, since the other of them would follow it."""
-    if name not in {"n_planes", "n_los"}:
-        return param_values
-    return values_for_count({**param_values, name: AUTO}, n200m)
+    return values_for_count(param_values, n200m) if name in {"n_planes", "n_los"} else param_values
 
 
 def map_cell(trial: Trial) -> tuple[int, int]:

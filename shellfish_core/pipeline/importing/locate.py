@@ -19,7 +19,9 @@ from shellfish_core.workspace.cutout_folder import CutoutFolder
 from shellfish_core.workspace.demo import demo_workspace
 from shellfish_core.workspace.fingerprints import Stamp
 from shellfish_core.workspace.imports import Origin, as_json, peek_origins
+from shellfish_core.workspace.settings import DEFAULTS
 from shellfish_core.workspace.twins import merge
+from shellfish_core.workspace.verdicts import Verdicts
 from shellfish_core.workspace.workspace import Workspace, default_folder, default_root
 
 
@@ -37,7 +39,7 @@ def open_workspace(
                     f"{path} is a halo catalog. Give it as --catalog, beside its snapshot."
                 ) from error
             raise
-        return Workspace(root or _default_root(source, files)), source
+        return Workspace(root) if root else _default_workspace(source, files), source
 
     for name in ("catalog", "center", "r200m", *vars(SnapshotOptions()), *vars(CatalogOptions())):
         if options.get(name) is not None and options[name] is not False:
@@ -65,6 +67,18 @@ def merge_default_workspaces(workspace: Workspace, source: Source) -> int:
         with suppress(InputError):
             count += merge(workspace, Workspace(root, read_only=True), same_person=True).changed
     return count
+
+
+def _default_workspace(source: Source, files: list[Path]) -> Workspace:
+    """A new one takes the defaults of those it will merge in, so their verdicts stay current."""
+    is_new = not Workspace.is_one(root := _default_root(source, files))
+    workspace = Workspace(root)
+    for other, _ in _default_origins(files) if is_new else ():
+        with suppress(InputError):
+            earlier = Workspace(other, read_only=True)
+            if earlier.settings.defaults() != DEFAULTS and Verdicts(earlier.database).load():
+                workspace.settings.set_defaults(earlier.settings.defaults())
+    return workspace
 
 
 def _default_root(source: Source, files: list[Path]) -> Path:
