@@ -36,6 +36,9 @@ def test_neighbours_are_drawn_named_and_exported(start_server, open_tab, tmp_pat
     assert circles["id"].tolist() == [str(BIG_ID), "2"]
     assert circles["dash"].tolist() == ["solid", "dotted"]
     np.testing.assert_allclose(circles["radius"], [0.2, np.sqrt(0.2**2 - 0.1**2)], rtol=1e-4)
+    tab.press("Layers")
+    page.locator(".card-scene").get_by_role("checkbox", name="Other halos").check()
+    page.keyboard.press("Escape")
     expect(page.locator("[data-layers*='neighbours members']")).to_be_visible(timeout=30_000)
     page.mouse.move(*page.evaluate(PIXEL, [-1.1, 0]), steps=3)
     expect(page.get_by_text(f"Halo {BIG_ID}")).to_be_visible()

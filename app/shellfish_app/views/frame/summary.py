@@ -33,7 +33,7 @@ _STATUS_STYLE = """
 .line { display: flex; flex-wrap: wrap; align-items: center; gap: 0 12px; font-size: 13px;
   line-height: 14px; }
 h1 { font-size: 19px; font-weight: 500; line-height: 32px; margin: 0; white-space: nowrap; }
-.line > .quiet { flex: 1 1 235px; }
+.line > .quiet { flex: 1 1 235px; padding: 2px 0; }
 .progress { flex: 1 1 300px; display: flex; align-items: center; gap: 6px; min-height: 32px; }
 .fact { white-space: nowrap; }
 .fact sup { font-size: 0.78em; vertical-align: 0.35em; }

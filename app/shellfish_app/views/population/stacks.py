@@ -69,6 +69,7 @@ class StacksView(SampleView):
         r_sp = halos[RADIUS].median()
 
         def paint() -> str:
+            self._card.folded = stack.empty
             self._axes.frame(STACK_RADII, (STACK_LABELS[view], span))
             self._shells.draw([r_sp, r_sp], span)
             for name, curve in self._curves.items():
