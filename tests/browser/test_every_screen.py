@@ -47,6 +47,7 @@ def check_cards(tab):
     for button in enlarge.all():
         button.click()
         expect(shrink).to_be_focused()
+        expect(enlarge).to_have_count(0)
         tab.check()
         tab.page.keyboard.press("Escape")
         expect(enlarge).to_have_count(count)

@@ -5,7 +5,8 @@ from playwright.sync_api import expect
 from shellfish_app.views.frame.help import STEPS
 
 
-def test_the_tour_points_at_each_part_and_stays_away_once_ended(tab):
+def test_the_tour_points_at_each_part_and_stays_away_once_ended(open_tab, demo_url):
+    tab = open_tab(demo_url, 1024, 700)
     page, strip = tab.page, tab.page.get_by_role("region", name="Tour")
     expect(strip).to_contain_text("splashback shell")
     with tab.refit():
@@ -13,9 +14,11 @@ def test_the_tour_points_at_each_part_and_stays_away_once_ended(tab):
     for selector, _, _ in STEPS[1:]:
         strip.get_by_role("button", name="Next").click()
         expect(page.locator(selector)).to_have_css("outline-style", "solid")
+        expect(page.locator(selector)).to_be_in_viewport(ratio=0.9)
     tab.check()
     tab.press("Done")
     expect(page.locator(STEPS[-1][0])).to_have_css("outline-style", "none")
+    expect(page.get_by_role("button", name="Help", exact=True)).to_be_focused()
     page.reload()
     tab.wait_until_idle()
     expect(strip).to_be_hidden()

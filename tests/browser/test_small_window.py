@@ -76,3 +76,17 @@ def test_a_short_list_says_why_and_the_3d_card_says_that_it_is_coming(
     held[0].continue_()
     page.locator("[data-frames]").wait_for()
     assert page.locator(".viewport p").evaluate(words) == "none"
+
+
+def test_a_long_id_and_two_flags_leave_the_note_box_and_the_flags_whole(
+    open_tab, start_server, tmp_path
+):
+    snapshot, catalog = write_box(tmp_path, counts=(4000,), ids=[2**63 - 1])
+    url = start_server(snapshot, "--catalog", catalog, "--min-particles", "100")
+    page = open_tab(f"{url}?tab=review", 1024, 700).page
+    page.get_by_role("listbox", name="Shells").press("Space")
+    expect(page.locator(".gallery .close")).to_have_count(1)
+    expect(page.locator(".noting textarea")).to_be_in_viewport(ratio=0.99)
+    flags = page.get_by_role("button", name="Suspicion 0.")
+    expect(flags).to_contain_text("Few particles · Shape")
+    assert flags.evaluate(IS_WHOLE)

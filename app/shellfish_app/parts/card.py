@@ -73,6 +73,8 @@ _GRID_STYLE = {
 _TEMPLATE_STYLE = f"""
 :host {{ grid-template: var(--wide); }}
 {NARROW} {{ :host {{ grid-template: var(--narrow); }} }}
+/* Otherwise the Tab key would reach the controls that an enlarged card covers. */
+.card:has(~ .enlarged), .enlarged ~ .card {{ visibility: hidden; }}
 """
 
 
@@ -125,7 +127,6 @@ class Card(pn.viewable.Viewer):
             self.header,
             *body,
             *([self.legend] if legend else []),
-            css_classes=["card", f"card-{name}"],
             sizing_mode="stretch_both",
             margin=0,
         )
@@ -152,6 +153,7 @@ class Card(pn.viewable.Viewer):
         else:
             button = ui.button("enlarge", "Enlarge", "Fill the screen with this.", icon="enlarge")
         self.header.set_items(*self._items[:1] if self.folded else (*self._items, button))
+        self._column.css_classes = ["card", f"card-{self.name}", *["enlarged"] * enlarged]
         self._column.styles = (
             _STYLE | {"grid-area": self.name} | (_ENLARGED if enlarged else _IN_GRID)
         )

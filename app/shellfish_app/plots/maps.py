@@ -81,8 +81,8 @@ def density_slice(
         The limits of the image, in R200m from the centre.
     clim : tuple of float, optional
         The densities, over the mean, at the ends of the colour bar. The default is 0.5 and 5000.
-    units : {"r200m", "kpc"}, optional
-        The unit of the axes: R200m, or comoving kpc/h. All other arguments stay in R200m.
+    units : str, optional
+        The unit of the axes: "r200m", or "kpc" for comoving kpc/h. Other arguments stay in R200m.
     pinned : Fit, optional
         Another fit of the same halo, whose shell is drawn for comparison.
     neighbours : array_like, optional
@@ -178,8 +178,8 @@ def trajectories(
         The limits of the image, in R200m from the centre.
     clim : tuple of float, optional
         The densities, over the mean, at the ends of the colour bar. The default is 0.5 and 5000.
-    units : {"r200m", "kpc"}, optional
-        The unit of the axes: R200m, or comoving kpc/h. All other arguments stay in R200m.
+    units : str, optional
+        The unit of the axes: "r200m", or "kpc" for comoving kpc/h. Other arguments stay in R200m.
     shares : bool, optional
         Whether the legend gives each kind's percentage, over the whole shell.
     colorbar : bool, optional

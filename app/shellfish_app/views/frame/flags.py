@@ -15,9 +15,9 @@ from shellfish_core.finder import Fit
 _NAMED = 2
 _STYLE = f"""
 :host {{ font-size: 13px; text-align: right; }}
-button {{ max-width: 100%; margin-top: 4px; padding: 3px 12px; border-radius: 14px; font: inherit;
-  color: inherit; border: 1px solid var(--mui-palette-divider); background: none; cursor: pointer;
-  white-space: nowrap; overflow: hidden; text-overflow: ellipsis; }}
+button {{ max-width: 100%; min-height: 26px; margin-top: 2px; padding: 1px 12px; font: inherit;
+  line-height: 13px; color: inherit; background: none; cursor: pointer; vertical-align: top;
+  border: 1px solid var(--mui-palette-divider); border-radius: 14px; }}
 button.flagged {{ border-color: var(--mui-palette-warning-main); }}
 button.suspect {{ background: var(--mui-palette-warning-light); color: black; }}
 button:disabled {{ opacity: {STALE_ALPHA}; }}

@@ -49,6 +49,7 @@ TERMS = {
     "Γ": "The accretion rate: how fast the halo grows. Faster growth gives a smaller shell.",
     "Ray": "A line out from the centre, along which the density is measured.",
     "Candidate": "The point on a ray where the density falls most steeply.",
+    "Loop": "The filter's guess at the edge in one plane. It keeps the candidates near the loop.",
     "eta": "How strict the filter is. A higher value keeps a narrower band of candidates.",
     "r_kernel": "The radius over which each particle's mass is spread. Small halos need more.",
     "Suspicion": "A score from 0 to 1. Look closely at a shell that scores 0.5 or more.",

@@ -14,7 +14,7 @@ function rememberEnd() {
 /** @param {Component} component */
 export function render({model, el}) {
   let step = hasEnded() ? null : 0, outlined
-  const go = to => { step = to < model.steps.length ? to : null; if (step === null) rememberEnd(); draw() }
+  const find = selector => [...descendants(document.body)].find(part => part.matches(selector))
   const title = make("b"), text = make("span"), count = make("span", {className: "quiet"})
   const back = make("button", {onclick: () => go(step - 1)}, "Back")
   const next = make("button", {className: "primary", onclick: () => go(step + 1)})
@@ -22,6 +22,15 @@ export function render({model, el}) {
   const strip = make("div", {className: "step", role: "region", ariaLabel: "Tour"},
     make("p", {ariaLive: "polite"}, title, " ", text), count, back, next, skip)
   el.append(strip)
+
+  function go(to) {
+    step = to < model.steps.length ? to : null
+    draw()
+    if (step !== null) return outlined?.scrollIntoView({block: "nearest"})
+    rememberEnd()
+    // The button that was pressed has gone, and Help is where the tour can be found again.
+    find("button.opener")?.focus()
+  }
 
   function draw() {
     outlined?.style.removeProperty("outline")
@@ -34,7 +43,7 @@ export function render({model, el}) {
     next.textContent = last ? "Done" : "Next"
     back.disabled = step === 0
     skip.disabled = last
-    outlined = [...descendants(document.body)].find(part => part.matches(selector))
+    outlined = find(selector)
     if (outlined) Object.assign(outlined.style, {outline: "2px solid var(--mui-palette-primary-main)", outlineOffset: "-1px"})
   }
   model.on("on_inspect", draw)

@@ -271,7 +271,7 @@ def _describe_plane(section: Section) -> str:
         return f"This loop strays {side} the shell, which fits {count} planes."
     if isinstance(section.name, int):
         return f"The shell is fitted to the kept points of {count} such planes."
-    return f"The shell is fitted to such points in {count} other planes."
+    return f"The shell is fitted to the kept points of {count} other planes."
 
 
 def _shapes(section: Section, ray: int) -> dict[str, tuple[Floats | float, Floats]]:
