@@ -46,7 +46,10 @@ class MarksView(CardView):
         self._drafts: dict[HaloKey, _Draft] = {}
         self._plot = ProfilePlot("review.profile", self._click)
         self._text = Readout(
-            stylesheets=[SMALL_TEXT], sizing_mode="stretch_width", height=17, margin=(3, 0, 0, 0)
+            stylesheets=[SMALL_TEXT],
+            sizing_mode="stretch_width",
+            min_height=17,
+            margin=(3, 0, 0, 0),
         )
         self._boxes = ui.Controls(
             *_BOXES,
