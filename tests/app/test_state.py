@@ -13,6 +13,7 @@ from shellfish_app.engine import progress
 from shellfish_app.engine.background_fitter import BackgroundFitter
 from shellfish_app.engine.engine import CONCURRENT_JOBS, Engine
 from shellfish_app.engine.halo_table import RATIO
+from shellfish_app.pictures.clouds import known_cloud
 from shellfish_app.pictures.prefetch import prefetch_neighbours
 from shellfish_app.state import State, pacing
 from shellfish_app.views.frame.summary import SummaryView
@@ -252,6 +253,7 @@ def test_the_next_halo_is_fitted_ahead(tab, monkeypatch):
     tab.settle()
     engine = tab.state.engine
     wait_until(lambda: engine.cache.get((engine.store.halo(SECOND), Params(eta=6, **QUICK))))
+    wait_until(lambda: known_cloud(engine.cache, engine.store.halo(SECOND)))
     monkeypatch.setattr("shellfish_app.engine.fitter.fit_cutout", None)
     tab.state.request(SECOND)
     assert tab.settle().key == SECOND

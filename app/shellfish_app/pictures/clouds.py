@@ -1,16 +1,22 @@
 """A halo's matter as a small sample of soft points, which the browser can project from any side."""
 
 from dataclasses import dataclass
+from functools import partial
+from threading import Event
 
 import numpy as np
 
+from shellfish_app.engine.cache import ByteCache
 from shellfish_core.halo import Halo
 from shellfish_core.numerics.arrays import Floats, Ints
+from shellfish_core.numerics.parallel import Workers
 
 # The browser is sent eight bytes for each point.
 MOST_POINTS = 24_000
 _MOST_PARTICLES = 150_000
 _NEIGHBOURS = 12
+# The search for neighbours is split into this many parts, between which it can be cancelled.
+_PARTS = 12
 # A particle's chance of being chosen falls as this power of its density, so that the core does
 # not take most of the points.
 _THINNING = 0.45
@@ -32,7 +38,22 @@ class Cloud:
     weights: Floats
 
 
-def matter_cloud(halo: Halo) -> Cloud:
+def known_cloud(cache: ByteCache, halo: Halo) -> Cloud | None:
+    """Give the halo's cloud if it is in the cache."""
+    cloud: Cloud | None = (cache.get(("cloud", halo)) or (None,))[0]
+    return cloud
+
+
+def cached_cloud(cache: ByteCache, halo: Halo, cancel: Event | None = None) -> Cloud:
+    """Give the halo's cloud from the cache, or else make it, which blocks."""
+    if (cloud := known_cloud(cache, halo)) is None:
+        cloud = matter_cloud(halo, cancel)
+        # The key keeps the particles alive, and the cache counts only what the value holds.
+        cache.put(("cloud", halo), (cloud, halo))
+    return cloud
+
+
+def matter_cloud(halo: Halo, cancel: Event | None = None) -> Cloud:
     """Sample a halo's matter. The same halo always gives the same sample."""
     from scipy.spatial import KDTree  # Slow to import.
 
@@ -47,7 +68,9 @@ def matter_cloud(halo: Halo) -> Cloud:
     tree = KDTree(points, balanced_tree=False)
     # In the tree's order, neighbours are adjacent. That speeds the search and evens the sample.
     points, own = points[tree.indices], masses[tree.indices]
-    distances, nearest = tree.query(points, _NEIGHBOURS + 1)
+    search = partial(tree.query, k=_NEIGHBOURS + 1)
+    found = Workers(1, cancel).map(search, np.array_split(points, _PARTS))
+    distances, nearest = map(np.concatenate, zip(*found, strict=True))
     radii = distances[:, -1].clip(_WIDTHS[0])
     density = masses[nearest[:, 1:-1]].sum(axis=1) / (4 / 3 * np.pi * radii**3)
 

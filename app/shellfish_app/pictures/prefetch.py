@@ -5,6 +5,7 @@ from functools import partial
 from threading import Event
 
 from shellfish_app.engine import Engine
+from shellfish_app.pictures.clouds import cached_cloud
 from shellfish_app.pictures.images import Cut, ImageSpec, slice_image
 from shellfish_app.state import State
 from shellfish_core.analysis.halo.sections import BOX_PLANES, PlaneName, box_axes
@@ -50,3 +51,4 @@ def _prepare(
 ) -> None:
     if section := engine.fitter.answer(key, param_values, plane=plane, cancel=cancel).section:
         slice_image(engine, ImageSpec(Cut.of(section)), cancel)
+        cached_cloud(engine.cache, section.fit.halo, cancel)

@@ -13,7 +13,6 @@ from shellfish_core.analysis.halo.sections import Section
 from shellfish_core.finder import Fit
 from shellfish_core.halo import Halo
 from shellfish_core.numerics.arrays import Floats
-from shellfish_core.numerics.caching import per_halo
 from shellfish_core.shell import Shell
 from shellfish_core.workspace.neighbours import Neighbours
 
@@ -103,9 +102,7 @@ def _rings(near: Neighbours, rows: tuple[int, ...], ink: theme.Ink) -> Layer:
     return stage.lines(np.concatenate(paths), replace(ink, width=1))
 
 
-@per_halo
-def matter(halo: Halo) -> Layer | None:
-    cloud = clouds.matter_cloud(halo)
+def matter(cloud: clouds.Cloud) -> Layer | None:
     if not len(cloud.points):
         return None
     return stage.glow(cloud.points, cloud.widths, cloud.weights, _GLOW_LIMITS)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from threading import Event
 
 import pandas as pd
 
@@ -10,6 +11,7 @@ from shellfish_app.parts import scales, theme
 from shellfish_app.parts.card import Card
 from shellfish_app.parts.stage import Layer, Stage
 from shellfish_app.pictures import meshes
+from shellfish_app.pictures.clouds import cached_cloud, known_cloud
 from shellfish_app.state import State
 from shellfish_app.views.inspect import layers
 from shellfish_app.views.inspect.neighbours import Nearby
@@ -153,9 +155,11 @@ class SceneView(CardView):
         if self._stage.notice != _NO_FIT:
             self._set_notice("")
 
-        def make(_: object) -> dict[str, Layer]:
+        cache = self._state.engine.cache
+
+        def make(cancel: Event | None = None) -> dict[str, Layer]:
             made = {
-                "matter": layers.matter(halo) if glowing else None,
+                "matter": layers.matter(cached_cloud(cache, halo, cancel)) if glowing else None,
                 "isosurface": layers.isosurface(halo, level) if level else None,
             }
             return {name: layer for name, layer in made.items() if layer}
@@ -164,10 +168,12 @@ class SceneView(CardView):
             self._particle_layers = matter
             self._draw()
 
-        if glowing or level:
+        if level or (glowing and not known_cloud(cache, halo)):
             self._jobs.submit(make, deliver, self._set_notice)
         else:
+            # A prefetched cloud is shown with its shell, which saves the page a second redraw.
             self._jobs.cancel()
+            self._particle_layers = make()
 
     def _file(self, extension: str) -> bytes | None:
         return meshes.mesh_file(self._state.section.fit, extension) if self._state.section else None
