@@ -92,7 +92,7 @@ def test_verdicts_and_repairs_are_shown_after_one_row_of_the_catalog_is_correcte
     saved = load(snapshot, **options)._engine.saved
     saved.halos.flush()
     rows = saved.halos.frame.set_index("id")
-    assert rows.verdict.to_dict() == {0: "good", 1: "", 2: "failed"}
+    assert rows.verdict.fillna("").to_dict() == {0: "good", 1: "", 2: "failed"}
     assert [(key.id, it) for key, it in saved.settings.own.items() if key not in before.keys] == [
         (0, repair)
     ]
