@@ -5,13 +5,13 @@ from panel_material_ui.template.base import Page
 
 from shellfish_app.compat import require
 from shellfish_app.compat.material_page import PatchedPage
-from shellfish_app.views.page import _framed
+from shellfish_app.views.page import _framed, page_template
 
 
 def test_the_browser_cannot_name_a_file_as_the_logo(tmp_path):
     private = tmp_path / "private.svg"
     private.write_text("<svg/>")
-    page = _framed(main=[])
+    page = _framed(page_template(Document()), main=[])
     page._process_events({"logo": str(private), "sidebar_width": 250})
     assert (page.logo.name, page.sidebar_width) == ("logo.svg", 250)
 

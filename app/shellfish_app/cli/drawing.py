@@ -119,13 +119,16 @@ class Drawing:
 
     def _check_auto_counts(self, keys: Sequence[HaloKey]) -> None:
         """Refuse a ray or plane that the paper has, but that `auto` gives to no halo here."""
-        shared = self.simulation.settings.shared
-        for flag, number, name in (
-            ("--ray", self.ray, "n_los"),
-            ("--plane", self.plane, "n_planes"),
-        ):
-            most = max(int(self._rows[key][name]) for key in keys)
-            if getattr(shared, name) == AUTO and isinstance(number, int) and number >= most:
+        settings = self.simulation.settings
+        asked = {"--ray": ("n_los", self.ray), "--plane": ("n_planes", self.plane)}
+        used = [settings.params_for(it).for_count(float(self._rows[it]["n200m"])) for it in keys]
+        for flag, (name, number) in asked.items():
+            most = max(getattr(params, name) for params in used)
+            if (
+                isinstance(number, int)
+                and number >= most
+                and getattr(settings.shared, name) == AUTO
+            ):
                 raise InputError(
                     f"{flag} must be under {most}, because auto gives small halos fewer rays. "
                     f"To get the paper's, add --n-planes {PAPER_PLANES} --n-los {PAPER_RAYS}."
