@@ -1,7 +1,7 @@
 """A simulation's cosmological parameters."""
 
 from dataclasses import dataclass
-from math import nan, pi
+from math import isfinite, nan, pi, sqrt
 
 # Today, in (Msun/h) / (Mpc/h)³.
 CRITICAL_DENSITY = 2.77536627e11
@@ -46,3 +46,13 @@ class Cosmology:
     def m200m(self, r200m: float) -> float:
         """The mass of a sphere with 200 times the mean density."""
         return 200 * self.mean_density * 4 / 3 * pi * r200m**3
+
+
+def hubble_flow(length: float, redshift: float, cosmology: Cosmology) -> float:
+    """Give the km/s by which points `length` comoving Mpc/h apart recede, or NaN if unknown."""
+    if redshift == 0:
+        return 100 * length
+    matter, vacuum, stretch = cosmology.omega_m, cosmology.omega_lambda, 1 + redshift
+    vacuum = vacuum if isfinite(vacuum) else 1 - matter
+    square = matter * stretch**3 + (1 - matter - vacuum) * stretch**2 + vacuum
+    return 100 * sqrt(square) * length / stretch if square > 0 and stretch > 0 else nan

@@ -5,8 +5,8 @@ import pytest
 
 from mocks import mock_halo
 from shellfish_core import InputError, radial_velocities
-from shellfish_core.analysis.halo.phase_space import hubble_flow, phase_diagram
-from shellfish_core.cosmology import Cosmology
+from shellfish_core.analysis.halo.phase_space import phase_diagram
+from shellfish_core.cosmology import Cosmology, hubble_flow
 from shellfish_core.halo import make_halo
 
 # Opposite pairs, so that radial motion adds nothing to the bulk velocity.

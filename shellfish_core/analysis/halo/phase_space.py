@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from shellfish_core.cosmology import Cosmology
+from shellfish_core.cosmology import Cosmology, hubble_flow
 from shellfish_core.errors import InputError
 from shellfish_core.halo import DEFAULT_REACH, Halo
 from shellfish_core.interface.arguments import (
@@ -158,16 +158,6 @@ def radial_velocities(
     return pd.DataFrame(
         {"r_over_r200m": radii, "v_r": peculiar + flow * radii, "hubble_flow": flow * radii}
     )
-
-
-def hubble_flow(length: float, redshift: float, cosmology: Cosmology) -> float:
-    """Give the km/s by which points `length` comoving Mpc/h apart recede, or NaN if unknown."""
-    if redshift == 0:
-        return 100 * length
-    matter, vacuum, stretch = cosmology.omega_m, cosmology.omega_lambda, 1 + redshift
-    vacuum = vacuum if isfinite(vacuum) else 1 - matter
-    square = matter * stretch**3 + (1 - matter - vacuum) * stretch**2 + vacuum
-    return 100 * sqrt(square) * length / stretch if square > 0 and stretch > 0 else nan
 
 
 def phase_diagram(halo: Halo, cosmology: Cosmology) -> PhaseDiagram:

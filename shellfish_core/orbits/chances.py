@@ -1,0 +1,48 @@
+"""Each particle's chance of orbiting its halo."""
+
+import numpy as np
+from numpy import float32 as f32
+
+from shellfish_core.errors import InputError
+from shellfish_core.halo import Halo
+from shellfish_core.numerics.arrays import Floats, freeze
+from shellfish_core.numerics.caching import per_halo
+from shellfish_core.orbits.cells import CHANNELS, HALF_SIDE, deposit, empty_grid, gather
+from shellfish_core.orbits.features import feature_blocks
+from shellfish_core.orbits.motion import velocity_problem
+from shellfish_core.orbits.network import Network, shipped_network
+
+# Shells that are fitted to the orbiting matter are stored under this. Raise it with the network.
+MODEL_VERSION = 1
+# Cells along a side of the grid on which chances are passed to particles that have no velocity.
+_SPREADING_CELLS = 56
+
+
+@per_halo
+def orbiting_chances(halo: Halo) -> Floats:
+    """Give a chance for each particle, or raise `InputError` with the `velocity_problem`."""
+    chances = chances_by(shipped_network(), halo)
+    freeze(chances)
+    return chances
+
+
+def chances_by(network: Network, halo: Halo) -> Floats:
+    if problem := velocity_problem(halo):
+        raise InputError(f"It cannot be told which particles orbit. {problem.text}")
+    # The model has not seen particles that are farther out, and next to none of them orbit.
+    near = np.einsum("ij,ij->i", halo.offsets, halo.offsets) <= HALF_SIDE**2
+    seen = halo if near.all() else halo.with_rows(np.flatnonzero(near))
+    known = np.concatenate([network.chances(features) for features in feature_blocks(seen)])
+    chances = np.zeros(len(near), f32)
+    chances[near] = known if len(known) == len(seen.offsets) else _spread(known, seen.offsets)
+    return chances
+
+
+def _spread(known: Floats, offsets: Floats) -> Floats:
+    """Give each particle that has no velocity the mean chance of those around it that have."""
+    offsets, grid = np.array(offsets, f32, order="C"), empty_grid(_SPREADING_CELLS)
+    values = np.zeros((len(known), CHANNELS), f32)
+    values[:, 0], values[:, 1] = known, 1
+    deposit(grid, offsets[: len(known)], values)
+    orbiting, count = gather(grid, offsets[len(known) :])[:2]
+    return np.concatenate([known, (orbiting / count.clip(1e-3)).clip(0, 1)])
