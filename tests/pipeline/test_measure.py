@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from shellfish_core import InputError, Params
 from shellfish_core.cosmology import Cosmology
 from shellfish_core.finder import fit_halo
 from shellfish_core.halo import make_halo
-from shellfish_core.io.snapshots import Header, Particles, open_snapshot
+from shellfish_core.io.snapshots import Header, Part, Particles, open_snapshot
 from shellfish_core.pipeline.importing import measure
 
 COSMOLOGY = Cosmology(omega_m=0.3, h=0.7)
@@ -25,9 +26,15 @@ class ArraySnapshot:
         self.header = replace(HEADER, n_particles=len(positions))
         self.positions = positions % HEADER.box_size
 
+    def parts(self):
+        ends = np.linspace(0, len(self.positions), 4, dtype=int)
+        return [Part(0, 1, start, stop) for start, stop in pairwise(ends)]
+
+    def read(self, part):
+        return Particles(self.positions[part.rows], np.broadcast_to(MASS, part.size))
+
     def chunks(self):
-        for part in np.array_split(self.positions, 3):
-            yield Particles(part, np.broadcast_to(MASS, len(part)))
+        return map(self.read, self.parts())
 
 
 @pytest.fixture(scope="module")
