@@ -85,8 +85,8 @@ def test_verdicts_and_repairs_are_shown_after_one_row_of_the_catalog_is_correcte
     before.workspace.settings.save(next(key for key in before.keys if key.id == 0), repair)
     before.judge(0, "good")
     before.judge(2, "failed")
-    table = pd.read_csv(catalog, float_precision="round_trip")
-    table.loc[1, "x"] += 0.01
+    table = pd.read_csv(catalog, dtype=str)
+    table.loc[1, "x"] = "0.11"
     table.to_csv(catalog, index=False)
 
     saved = load(snapshot, **options)._engine.saved
