@@ -34,7 +34,7 @@ _UNCHOSEN_KERNEL = float(str(PAPER_KERNEL))
 FEWEST_TESTED = 1000
 
 # Parameters that version 1 of the stored formats lacks, with the values that its files imply.
-_ADDED = {"centering": "given", "neighbour": "keep"}
+_ADDED = {"centering": "given", "neighbour": "keep", "field": "density"}
 
 # Fields of `Params` by name, as a user gave them: not yet checked, and perhaps impossible.
 ParamValues = Mapping[str, Any]
@@ -90,6 +90,9 @@ class Params:
         The rays start at the "given" centre, or at the density's "peak".
     neighbour : str, optional
         Whether to "keep" or "omit" the rays that point at the largest neighbouring halo.
+    field : str, optional
+        The edge is sought in the "density" of all matter, as in the paper, or in that of the
+        "orbiting" matter, which needs velocities.
 
     Raises
     ------
@@ -150,6 +153,10 @@ class Params:
     )
     neighbour: str = _choice(
         ("keep", "omit"), "Keep or omit the rays that point at the largest neighbouring halo."
+    )
+    field: str = _choice(
+        ("density", "orbiting"),
+        "Seek the edge of all matter, as the paper does, or of the matter that orbits.",
     )
 
     def __post_init__(self) -> None:

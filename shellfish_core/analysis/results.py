@@ -16,6 +16,7 @@ from shellfish_core.interface.options import as_flags
 from shellfish_core.params import Params
 
 OK = "ok"
+ORBIT_COLUMNS = ("leak", "leak_err", "m_orb", "m_orb_err", "r_apo", "r_apo_err")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,6 +48,12 @@ class HaloResult:
     alignment: float = nan
     r_sp_err_total: float = nan
     m_sp_err_total: float = nan
+    leak: float = nan
+    leak_err: float = nan
+    m_orb: float = nan
+    m_orb_err: float = nan
+    r_apo: float = nan
+    r_apo_err: float = nan
     profiles: str = ""
     suspicion: float = nan
     flags: str = ""
@@ -83,6 +90,7 @@ class HaloResult:
             alignment=alignment(fit),
             r_sp_err_total=quality.r_sp_err_total,
             m_sp_err_total=quality.m_sp_err_total,
+            **{name: getattr(fit, name) for name in ORBIT_COLUMNS},
             profiles=packed_profiles(fit.halo),
             suspicion=quality.suspicion,
             flags=";".join(advice),

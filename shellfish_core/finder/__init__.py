@@ -6,7 +6,7 @@ from shellfish_core.finder.startup import is_compiled, warm_up
 
 # Raise this whenever the same particles and parameters would give another row of the catalog.
 # Stored results of other revisions are kept, but not reused.
-REVISION = 2
+REVISION = 3
 
 __all__ = [
     "REVISION",

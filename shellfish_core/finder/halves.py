@@ -66,6 +66,11 @@ def particle_noise(fit: Fit) -> Noise:
     )
 
 
+def enough_of(halo: Halo) -> Halo:
+    """Give the halo, or if it is large a part with as many particles as the paper asks for."""
+    return halo if halo.n200m < 2 * PAPER_PARTICLES else _halves(halo)[0][0].halo
+
+
 def _quick_params(fit: Fit, n_parts: int) -> Params:
     params, count = fit.params, fit.halo.n200m
     widened = params.kernel * auto_kernel(count / n_parts) / auto_kernel(count)
@@ -94,7 +99,7 @@ def _halves(halo: Halo) -> tuple[list[_Half], int]:
     n_parts = max(2, halo.n200m // PAPER_PARTICLES)
     parts = _deal(halo.kernel_arrays[0].view(np.uint32), n_parts)
     # Drop box_size, or the parts' wider kernel could be refused for not fitting in the box.
-    bare = replace(halo, velocities=None, particle_ids=None, box_size=None)
+    bare = replace(halo, particle_ids=None, box_size=None)
     return [_Half(bare.with_rows(np.flatnonzero(parts == part))) for part in (0, 1)], n_parts
 
 

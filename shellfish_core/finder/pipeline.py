@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from shellfish_core.errors import FitError, InputError, TruncatedError
 from shellfish_core.finder.aiming import ray_origin, seen_from, without_neighbour
 from shellfish_core.finder.candidates import beyond_core, find_candidates
+from shellfish_core.finder.fields import in_field
 from shellfish_core.finder.filtering import filter_candidates
 from shellfish_core.finder.fitting import fit_surface
 from shellfish_core.finder.grid import Spectrum, choose_mesh, make_spectrum
@@ -22,7 +23,8 @@ from shellfish_core.shell.mass import enclosed_mass
 
 # The parameters that each stage's result depends on.
 _PLANES = ("n_planes", "n_los", "seed", "plane_layout")
-_PROFILES = (*_PLANES, "estimator", "r_kernel", "r_min", "r_max", "n_bins", "centering")
+_SPECTRUM = ("centering", "field")
+_PROFILES = (*_PLANES, *_SPECTRUM, "estimator", "r_kernel", "r_min", "r_max", "n_bins")
 _CANDIDATES = (*_PROFILES, "background", "window", "neighbour")
 _FILTER = (*_CANDIDATES, "eta", "levels")
 
@@ -131,7 +133,7 @@ def fit_halo(
     if fit := earlier_fit_with_same(_PROFILES):
         spectrum, profiles = fit.spectrum, fit.profiles
     else:
-        moved = seen_from(halo, origin)
+        moved = seen_from(in_field(halo, params), origin)
         spectrum = _spectrum(moved, params, earlier, workers)
         profiles = make_profiles(moved, planes, params, spectrum, workers)
     if fit := earlier_fit_with_same(_CANDIDATES):
@@ -174,7 +176,7 @@ def _spectrum(halo: Halo, params: Params, earlier: list[Fit], workers: Workers) 
     if params.estimator != "grid":
         return None
     mesh = choose_mesh(params, halo.n200m)
-    alike = (fit.spectrum for fit in earlier if fit.params.centering == params.centering)
+    alike = (fit.spectrum for fit in earlier if _agree(fit.params, params, _SPECTRUM))
     known = (spectrum for spectrum in alike if spectrum and spectrum.mesh == mesh)
     return next(known, None) or make_spectrum(halo, mesh, workers)
 

@@ -2,6 +2,7 @@
 
 from dataclasses import asdict, dataclass
 from functools import cached_property
+from math import nan
 
 import numpy as np
 
@@ -16,10 +17,12 @@ from shellfish_core.finder.smoothing import Sightline, make_sightline
 from shellfish_core.halo import Halo
 from shellfish_core.interface.printing import Printable, Summary
 from shellfish_core.numerics.arrays import Floats
+from shellfish_core.numerics.parallel import Workers
+from shellfish_core.orbits.measures import leak_error, orbiting_matter, orbiting_weights
 from shellfish_core.params import Params, notable_values
 from shellfish_core.shell import Shell
 from shellfish_core.shell.geometry import volume_gradient
-from shellfish_core.shell.mass import EnclosedMass
+from shellfish_core.shell.mass import EnclosedMass, enclosed_mass
 
 _ORIGIN_STEPS = 4
 
@@ -146,6 +149,43 @@ class Fit(Printable):
         """float: The fraction of all rays whose candidate passed the filter."""
         return float(self.filtered.kept.mean())
 
+    @property
+    def m_orb(self) -> float:
+        """float: The mass of the matter that orbits the halo, inside the shell or not.
+
+        This and the next five are NaN without sound velocities. :doc:`/orbits` explains them.
+        """
+        return orbiting_matter(self.halo).mass
+
+    @property
+    def m_orb_err(self) -> float:
+        """float: The error of `m_orb`."""
+        return orbiting_matter(self.halo).mass_err
+
+    @cached_property
+    def leak(self) -> float:
+        """float: The share of `m_orb` that lies outside the shell."""
+        if not self.m_orb > 0:
+            return nan
+        arrays = self.halo.kernel_arrays[0], orbiting_weights(self.halo)
+        inside = enclosed_mass(self.surface.coefficients, *arrays, Workers(1)).weight
+        return max(1 - inside * self.halo.particle_mass / self.m_orb, 0.0)
+
+    @property
+    def leak_err(self) -> float:
+        """float: The error of `leak`."""
+        return leak_error(self.leak)
+
+    @property
+    def r_apo(self) -> float:
+        """float: The radius within which 87% of the particles reach their first apocentre."""
+        return orbiting_matter(self.halo).apocentre * self.halo.r200m
+
+    @property
+    def r_apo_err(self) -> float:
+        """float: The error of `r_apo`."""
+        return orbiting_matter(self.halo).apocentre_err * self.halo.r200m
+
     def sightline(self, plane: int, ray: int) -> Sightline:
         """Give one ray's density before and after smoothing, and its slope.
 
@@ -196,6 +236,12 @@ class Fit(Printable):
             ("shell.asphericity", f"{self.shell.asphericity:.3f}", "excess of area over a sphere"),
             ("kept_fraction", f"{self.kept_fraction:.2f}", "share of rays that passed the filter"),
         ]
+        if self.m_orb > 0:
+            rows += [
+                ("m_orb", f"{self.m_orb:.4g} ± {self.m_orb_err:.2g}", "the mass that orbits"),
+                ("leak", f"{self.leak:.3f} ± {self.leak_err:.2g}", "its share outside the shell"),
+                ("r_apo", f"{self.r_apo:.4g} ± {self.r_apo_err:.2g}", "87% of first apocentres"),
+            ]
         title = f"Splashback shell of a halo with {halo.n200m:,} particles in R200m"
         return Summary(
             title,

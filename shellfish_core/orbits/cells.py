@@ -34,7 +34,9 @@ def deposit(grid: Floats, offsets: Floats, values: Floats) -> None:
         k, c = _place(offsets[row, 2], nodes)
         for corner in range(4):
             share = (a if corner & 1 else f32(1) - a) * (b if corner & 2 else f32(1) - b)
-            at = np.uint64((((i + (corner & 1)) * nodes + j + (corner >> 1)) * nodes + k) * CHANNELS)
+            at = np.uint64(
+                (((i + (corner & 1)) * nodes + j + (corner >> 1)) * nodes + k) * CHANNELS
+            )
             for channel in range(CHANNELS):
                 flat[at + np.uint64(channel)] += share * (f32(1) - c) * values[row, channel]
                 flat[at + np.uint64(CHANNELS + channel)] += share * c * values[row, channel]

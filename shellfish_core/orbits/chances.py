@@ -12,8 +12,6 @@ from shellfish_core.orbits.features import feature_blocks
 from shellfish_core.orbits.motion import velocity_problem
 from shellfish_core.orbits.network import Network, shipped_network
 
-# Shells that are fitted to the orbiting matter are stored under this. Raise it with the network.
-MODEL_VERSION = 1
 # Cells along a side of the grid on which chances are passed to particles that have no velocity.
 _SPREADING_CELLS = 56
 
@@ -28,7 +26,7 @@ def orbiting_chances(halo: Halo) -> Floats:
 
 def chances_by(network: Network, halo: Halo) -> Floats:
     if problem := velocity_problem(halo):
-        raise InputError(f"It cannot be told which particles orbit. {problem.text}")
+        raise InputError(f"The orbiting matter cannot be found. {problem.text}")
     # The model has not seen particles that are farther out, and next to none of them orbit.
     near = np.einsum("ij,ij->i", halo.offsets, halo.offsets) <= HALF_SIDE**2
     seen = halo if near.all() else halo.with_rows(np.flatnonzero(near))

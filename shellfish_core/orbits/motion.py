@@ -6,14 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32 as f32
 
-from shellfish_core.cosmology import CRITICAL_DENSITY, hubble_flow
+from shellfish_core.cosmology import hubble_flow
 from shellfish_core.halo import Halo
 from shellfish_core.numerics.arrays import Floats
 from shellfish_core.numerics.caching import per_halo
 from shellfish_core.numerics.parallel import kernel
 
-# Newton's constant in Mpc (km/s)² / Msun, which follows from the critical density.
-_G = 3 * 100**2 / (8 * np.pi * CRITICAL_DENSITY)
 FEWEST_MOVING = 50
 # By the virial theorem, a halo's particles move about as fast as they would on circular orbits.
 # The ratio of the two speeds lies between these limits, apart from shot noise.
@@ -40,8 +38,8 @@ class _Inside(NamedTuple):
 
 
 def v200m(halo: Halo) -> float:
-    """The circular speed at R200m, in km/s."""
-    return sqrt(_G * halo.m200m / halo.r200m * (1 + halo.redshift))
+    """The circular speed at R200m, in km/s. It is 10 H0 R200m √(Ωm / a), from R200m's definition."""
+    return 1000 * halo.r200m * sqrt(halo.cosmology.omega_m * (1 + halo.redshift))
 
 
 @per_halo
@@ -49,8 +47,8 @@ def velocity_problem(halo: Halo) -> VelocityProblem | None:
     """Say what keeps this halo's velocities from telling its orbits, if anything does."""
     if halo.velocities is None or not len(halo.velocities):
         return VelocityProblem("This halo's particles have no velocities.")
-    if not (halo.redshift > -1 and isfinite(_expansion(halo))):
-        return VelocityProblem("The redshift or omega_m is unknown, and with it the Hubble flow.")
+    if not (halo.redshift > -1 and halo.cosmology.omega_m > 0 and isfinite(_expansion(halo))):
+        return VelocityProblem("The redshift or omega_m is unknown.")
     if halo.reach < _LEAST_REACH:
         return VelocityProblem(f"The particles reach less than {_LEAST_REACH} R200m.")
     if not np.isfinite(halo.velocities).all():
@@ -66,7 +64,8 @@ def velocity_problem(halo: Halo) -> VelocityProblem | None:
     return VelocityProblem(
         f"The particles move at {inside.dispersion:,.3g} km/s, but this halo's mass holds them at "
         f"{inside.circular:,.3g}. Check the velocities' unit and their power of the scale factor."
-        + " Or the halo may lie inside a larger one." * (ratio > 1),
+        + " Or the halo may lie inside a larger one."
+        * (ratio > 1),
         wrong=True,
     )
 

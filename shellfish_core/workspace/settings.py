@@ -135,8 +135,8 @@ class StoredSettings:
 
 
 def _lowest_version(params: Params) -> int:
-    """Version 2 adds r_kernel = auto, centering and neighbour. Version 3 adds the rays' auto."""
-    if AUTO in (params.n_planes, params.n_los):
+    """Version 2 adds r_kernel = auto, centering and neighbour. Version 3 adds the rest."""
+    if AUTO in (params.n_planes, params.n_los) or "field" in params.stored():
         return 3
     return 2 if params.r_kernel == AUTO or params.stored().keys() != Params().stored().keys() else 1
 

@@ -14,6 +14,7 @@ from shellfish_core.errors import InputError
 from shellfish_core.finder import Fit
 from shellfish_core.finder.aiming import omitted_rays, without_neighbour
 from shellfish_core.finder.candidates import Candidates, find_candidates
+from shellfish_core.finder.fields import in_field
 from shellfish_core.finder.filtering import Filtered, filter_candidates
 from shellfish_core.finder.planes import Planes, make_planes
 from shellfish_core.finder.profiles import Profiles, make_profiles
@@ -152,10 +153,10 @@ def cut_section(
         u, v = plane_axes(fit, name)
     planes = Planes(u[None], v[None], np.cross(u, v)[None], fit.planes.angles)
 
-    workers = Workers()
+    workers, traced = Workers(), in_field(fit.halo, fit.params)
     if fit.origin.any():
         # The fit's rays start from the density peak, but a section needs them from the centre.
-        profiles = make_profiles(fit.halo, planes, fit.params, None, workers)
+        profiles = make_profiles(traced, planes, fit.params, None, workers)
     elif isinstance(name, int):
         profiles = fit.profiles.part(slice(name, name + 1))
     elif (
@@ -165,7 +166,7 @@ def cut_section(
     ):
         profiles = previous.profiles
     else:
-        profiles = make_profiles(fit.halo, planes, fit.params, fit.spectrum, workers)
+        profiles = make_profiles(traced, planes, fit.params, fit.spectrum, workers)
     candidates = find_candidates(profiles, fit.params, workers, fit.candidates.start)
     candidates = without_neighbour(candidates, planes, fit.halo, fit.params)
     filtered = filter_candidates(candidates, fit.params)

@@ -14,12 +14,13 @@ from shellfish_core.analysis.quality.evidence import (
     gather_evidence,
 )
 from shellfish_core.analysis.quality.input_checks import input_faults
-from shellfish_core.analysis.quality.suspicion import SUSPECT, reason, reasons, suspicion
+from shellfish_core.analysis.quality.suspicion import LEAKY, SUSPECT, reason, reasons, suspicion
 from shellfish_core.errors import InputError, MismatchError, TruncatedError
 from shellfish_core.finder import Fit
 from shellfish_core.finder.pipeline import more_particles
 from shellfish_core.finder.total_errors import total_errors
 from shellfish_core.interface.printing import Printable, Summary
+from shellfish_core.orbits import velocity_problem
 from shellfish_core.params import FEWEST_TESTED
 from shellfish_core.sampling import PAPER_PARTICLES
 
@@ -48,6 +49,10 @@ FLAG_LABELS = {
     "core_rim": "Inner edge ignored",
     "biased_shape": "Shape unreliable",
     "untested_size": "Too few particles to trust",
+    "leaks": "Leaks orbiting matter",
+    "beyond_orbits": "Beyond the orbits",
+    "within_orbits": "Inside the orbits",
+    "wrong_velocities": "Velocities look wrong",
 }
 # These say that a halo lies outside the paper's range, and nothing of its own shell.
 LIMIT_FLAGS = ("few_particles", "low_gamma", "biased_shape")
@@ -100,16 +105,20 @@ class Quality(Printable):
         The error of R_sp to quote, the same as `Fit.r_sp_err_total`.
     m_sp_err_total : float
         The error of M_sp to quote, the same as `Fit.m_sp_err_total`.
+    without_orbits : str
+        Why the suspicion could not use the particles' orbits, or "" if it did.
     """
 
     flags: tuple[Flag, ...]
     suspicion: float
     r_sp_err_total: float = nan
     m_sp_err_total: float = nan
+    without_orbits: str = ""
 
     def _summary(self) -> Summary:
         advice = "look at this shell" if self.suspicion >= SUSPECT else "no sign of a failed fit"
         remarks = [] if self.flags else ["No flags."]
+        remarks += filter(None, [self.without_orbits])
         if self.r_sp_err_total > 0:
             remarks.append(
                 f"With the particles' noise, the errors are {self.r_sp_err_total:.2g} in r_sp "
@@ -152,7 +161,15 @@ def assess(fit: Fit) -> Quality:
     if score >= SUSPECT:
         found = reasons(evidence) | found
     flags = (Flag(name, label, found[name]) for name, label in FLAG_LABELS.items() if name in found)
-    return Quality(tuple(flags), score, *total_errors(fit))
+    return Quality(tuple(flags), score, *total_errors(fit), _why_without_orbits(fit))
+
+
+def _why_without_orbits(fit: Fit) -> str:
+    if gather_evidence(fit).has_orbits:
+        return ""
+    problem = velocity_problem(fit.halo)
+    cause = problem.text if problem else "The orbiting matter has no shell."
+    return f"The suspicion rests on the density alone, and is less sure. {cause}"
 
 
 def by_urgency(names: Iterable[str]) -> list[str]:
@@ -222,6 +239,8 @@ def _shell_faults(fit: Fit) -> dict[str, str]:
         )
     if (gap := sky_map(fit).empty_fraction) > _LARGEST_GAP:
         found |= reason(gather_evidence(fit)._replace(empty_sky=gap), "empty_sky")
+    if fit.leak > LEAKY:
+        found |= reason(gather_evidence(fit), "leak")
     if (jump := eta_jump(fit)) > _LARGEST_JUMP:
         found["eta_sensitive"] = (
             f"R_sp moves by {jump:.0%} as eta goes from {params.eta / ETA_STEP:.3g} to "
@@ -266,6 +285,8 @@ def _particle_faults(fit: Fit) -> dict[str, str]:
             f"The particles stop at about {around.reach:.1f} R200m, which can pass for an "
             f"edge. {more_particles(fit.halo)}"
         )
+    if (problem := velocity_problem(fit.halo)) and problem.wrong:
+        found["wrong_velocities"] = problem.text
     count, share = heavy_particles(fit)
     if count:
         found["heavy_particles"] = (

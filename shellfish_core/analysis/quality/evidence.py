@@ -2,24 +2,25 @@
 
 from dataclasses import fields, replace
 from functools import cache
-from math import log
+from math import isnan, log, nan
 from typing import NamedTuple
 
 import numpy as np
 
 from shellfish_core.analysis.halo.profiles import radial_profiles, segment_directions
 from shellfish_core.analysis.halo.sky import sky_map
-from shellfish_core.errors import FitError
-from shellfish_core.finder import Fit
+from shellfish_core.errors import FitError, InputError
+from shellfish_core.finder import Fit, fit_halo
 from shellfish_core.finder.candidates import Candidates
 from shellfish_core.finder.filtering import filter_candidates
 from shellfish_core.finder.fitting import fit_surface
-from shellfish_core.finder.halves import particle_noise
+from shellfish_core.finder.halves import enough_of, particle_noise
 from shellfish_core.halo import Halo
 from shellfish_core.numerics.arrays import Floats, freeze
 from shellfish_core.numerics.caching import per_halo
+from shellfish_core.orbits import velocity_problem
 from shellfish_core.params import Params
-from shellfish_core.sampling import needed_kernel
+from shellfish_core.sampling import AUTO, needed_kernel
 from shellfish_core.shell import Shell
 from shellfish_core.shell.geometry import node_radii, quadrature
 
@@ -35,6 +36,8 @@ _WELL_INSIDE = 0.85
 _LAYER = 1.5
 # Floors on density over the mean and on radius in R200m, and a cap on relative noise.
 _THINNEST, _SMALLEST, _NOISIEST = 0.3, 0.05, 0.3
+# The quick fit to the orbiting matter with which every shell is compared.
+_ORBITING = Params(field="orbiting", r_kernel=AUTO, n_planes=16, n_los=32, n_bins=129, window=61)
 
 
 class Evidence(NamedTuple):
@@ -58,6 +61,10 @@ class Evidence(NamedTuple):
         Share of all candidates, kept or not, that lie well inside the shell.
     profile_miss
         |ln| of R_sp over the median profile's steepest point.
+    leak
+        Share of the orbiting mass outside the shell. It and the next two need velocities.
+    beyond_orbits, within_orbits
+        ln of the factor by which R_sp is larger, or smaller, than the edge of the orbiting matter.
     """
 
     lobes: float
@@ -68,13 +75,20 @@ class Evidence(NamedTuple):
     empty_sky: float
     overshoot: float
     profile_miss: float
+    leak: float = nan
+    beyond_orbits: float = nan
+    within_orbits: float = nan
+
+    @property
+    def has_orbits(self) -> bool:
+        return not isnan(self.leak + self.beyond_orbits)
 
 
 @per_halo
 def gather_evidence(fit: Fit) -> Evidence:
     r_sp, radii = max(fit.unit_shell.r_sp, _SMALLEST), fit.candidates.radii
     on_rays = fit.shell_on_rays
-    needed = needed_kernel(fit.halo.n200m)
+    needed, excess = needed_kernel(fit.halo.n200m), np.log(r_sp / orbiting_edge(fit.halo))
     return Evidence(
         lobes=_lobes(fit.surface.coefficients),
         loop_miss=float(np.nanmean(np.abs(fit.filtered.loop - on_rays))) / r_sp,
@@ -84,7 +98,21 @@ def gather_evidence(fit: Fit) -> Evidence:
         empty_sky=sky_map(fit).refused_fraction,
         overshoot=float((radii < _WELL_INSIDE * on_rays).sum() / np.isfinite(radii).sum()),
         profile_miss=_profile_miss(fit.halo, r_sp),
+        leak=fit.leak,
+        beyond_orbits=float(np.maximum(excess, 0)),
+        within_orbits=float(np.maximum(-excess, 0)),
     )
+
+
+@per_halo
+def orbiting_edge(halo: Halo) -> float:
+    """Give the radius of the orbiting matter's shell in R200m, or NaN if there is none."""
+    if velocity_problem(halo):
+        return nan
+    try:
+        return max(fit_halo(enough_of(halo), _ORBITING, 1).unit_shell.r_sp, _SMALLEST)
+    except (InputError, np.linalg.LinAlgError):
+        return nan
 
 
 def _lobes(coefficients: Floats) -> float:

@@ -11,6 +11,7 @@ import numpy as np
 from shellfish_core.errors import InputError
 from shellfish_core.finder.peaks import densest_point, largest_neighbour
 from shellfish_core.halo import Halo
+from shellfish_core.orbits import velocity_problem
 from shellfish_core.params import Params
 from shellfish_core.sampling import AUTO, PAPER_KERNEL, auto_kernel
 
@@ -50,6 +51,8 @@ def _changes(halo: Halo, params: Params) -> Iterator[tuple[str, dict[str, Any]]]
     kernel = params.kernel
     if too_narrow := kernel < auto_kernel(halo.n200m):
         yield "Kernel for these particles", {"r_kernel": AUTO}
+    if params.field == "density" and not velocity_problem(halo):
+        yield "Orbiting matter", {"field": "orbiting"}
     if params.centering == "given" and np.linalg.norm(densest_point(halo)) > _LEAST_OFFSET:
         yield "Rays from the peak", {"centering": "peak"}
     place, ratio = largest_neighbour(halo)

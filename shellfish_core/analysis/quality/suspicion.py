@@ -6,17 +6,25 @@ from math import exp, log, prod
 from shellfish_core.analysis.quality.evidence import Evidence
 
 SUSPECT = 0.5
+# A shell has failed if it leaves out more than this share of the orbiting mass.
+LEAKY = 0.12
 
 # For each failure mode, the intercept and the weights of a logistic model of the evidence.
 Model = Sequence[tuple[float, Mapping[str, float]]]
-# From `benchmarks/suspicion.py --tune`. The modes are a ragged, a small and a large shell.
-MODEL: Model = [
-    (-10.65, {"lobes": 19.61, "loop_miss": 19.56, "half_miss": 29.51}),
-    (-14.87, {"dense_outside": 3.3, "sparse_kernel": 11.44, "empty_sky": 23.91}),
-    (-16.22, {"overshoot": 61.98, "profile_miss": 8.93}),
+# From `benchmarks/suspicion.py --tune`. The modes are a ragged, a small, a large and a leaky shell.
+WITH_ORBITS: Model = [
+    (-13.21, {"lobes": 75.28}),
+    (-13.73, {"within_orbits": 39.0, "sparse_kernel": 2.07, "dense_outside": 3.62}),
+    (-10.19, {"beyond_orbits": 35.19, "overshoot": 22.03}),
+    (-14.57, {"leak": 117.72}),
+]
+WITHOUT_ORBITS: Model = [
+    (-10.16, {"lobes": 58.78, "loop_miss": 0.0, "half_miss": 0.0}),
+    (-15.32, {"dense_outside": 5.59, "sparse_kernel": 8.0, "empty_sky": 19.12}),
+    (-10.39, {"overshoot": 39.25, "profile_miss": 4.19}),
 ]
 # The median evidence of sound shells.
-SOUND = Evidence(0.07, 0.15, 0.04, 1.47, 0.0, 0.03, 0.14, 0.1)
+SOUND = Evidence(0.07, 0.14, 0.07, 1.33, 0.0, 0.02, 0.14, 0.1, 0.03, 0.0, 0.01)
 
 # The flag and advice for each piece of evidence. In the advice, {0} is its value and {1} is the
 # exponential of that.
@@ -74,9 +82,33 @@ _REASONS = {
         "outside_steepening",
         "The median profile has no steepest point near R_sp. Compare the two, and try another eta.",
     ),
+    "leak": (
+        "leaks",
+        (
+            "{0:.0%} of the orbiting mass lies outside the shell. Look at the orbiting matter, and "
+            "try a lower eta, or set field to orbiting."
+        ),
+    ),
+    "beyond_orbits": (
+        "beyond_orbits",
+        (
+            "R_sp is {1:.2f} times the radius at which the orbiting matter ends, so filaments may "
+            "have drawn the shell out. Try a higher eta, or set field to orbiting."
+        ),
+    ),
+    "within_orbits": (
+        "within_orbits",
+        (
+            "The orbiting matter ends at {1:.2f} times R_sp, so the shell may follow an inner "
+            "edge. Try a lower eta or a larger r_kernel, or set field to orbiting."
+        ),
+    ),
 }
 # Flags that do not raise the score: they mark limits of the method, or evidence already counted.
-_UNSCORED_FLAGS = {"few_particles", "low_gamma", "biased_shape", "narrow_kernel", "empty_sky"}
+_UNSCORED_FLAGS = {
+    *("few_particles", "low_gamma", "biased_shape", "wrong_velocities"),
+    *("narrow_kernel", "empty_sky", "leaks"),
+}
 
 
 def flag_log_odds(names: Sequence[str]) -> float:
@@ -96,7 +128,7 @@ def suspicion(evidence: Evidence, flags: Sequence[str]) -> float:
 def reasons(evidence: Evidence) -> dict[str, str]:
     """Flags and advice for the evidence that contributes most to the likeliest failure mode."""
     log_odds = _log_odds(evidence)
-    _, weights = MODEL[log_odds.index(max(log_odds))]
+    _, weights = _model(evidence)[log_odds.index(max(log_odds))]
     excess = {it: w * (getattr(evidence, it) - getattr(SOUND, it)) for it, w in weights.items()}
     most = max(excess.values())
     found: dict[str, str] = {}
@@ -113,8 +145,12 @@ def reason(evidence: Evidence, name: str) -> dict[str, str]:
     return {flag: advice.format(value, exp(value))}
 
 
+def _model(evidence: Evidence) -> Model:
+    return WITH_ORBITS if evidence.has_orbits else WITHOUT_ORBITS
+
+
 def _log_odds(evidence: Evidence) -> list[float]:
     return [
         bias + sum(weight * getattr(evidence, name) for name, weight in weights.items())
-        for bias, weights in MODEL
+        for bias, weights in _model(evidence)
     ]

@@ -45,6 +45,7 @@ SWEEPS: dict[str, Sequence[float | str]] = {
     "plane_layout": ("spiral", "random"),
     "centering": ("given", "peak"),
     "neighbour": ("keep", "omit"),
+    "field": ("density", "orbiting"),
 }
 
 # Lengths and masses are relative to the halo's, so that halos can be compared.

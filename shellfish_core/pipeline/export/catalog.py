@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shellfish_core.analysis.quality.repairs import describe_repair
+from shellfish_core.analysis.results import ORBIT_COLUMNS
 from shellfish_core.analysis.rows import TOTAL_ERRORS, Row, leading_columns
 from shellfish_core.io.tables import Columns, as_columns
 from shellfish_core.params import Params
@@ -23,7 +24,7 @@ def catalog_of_rows(
 ) -> Columns:
     """Give `catalog_columns` for results that are held row by row."""
     keys = list(results)
-    names = [*_leading_names(keys, settings), *TOTAL_ERRORS]
+    names = [*_leading_names(keys, settings), *TOTAL_ERRORS, *ORBIT_COLUMNS]
     return catalog_columns(workspace, keys, as_columns(results.values(), names), settings, epochs)
 
 
@@ -72,6 +73,8 @@ def catalog_columns(
     if len({str(results["redshift"][row]) for row in snapshots.values()}) < len(snapshots):
         table["snapshot"] = named
     table |= _spread([vars(it) for it in params], params_at)
+    # New columns go at the end, so that the others keep their places.
+    last = {"field": table.pop("field")} | copied(ORBIT_COLUMNS)
     table["own_settings"] = sparse(dict.fromkeys(own, 1), 0)
     table |= _spread(provenance(workspace, snapshots), snapshot_at)
     table |= copied(TOTAL_ERRORS)
@@ -84,7 +87,8 @@ def catalog_columns(
     table["gamma_flags"] = sparse({n: flags for n, (_, flags) in starts.items()})
     if epochs:
         table.setdefault("snapshot", named)
-    return table | _spread([universe_columns(workspace, it) for it in snapshots], snapshot_at)
+    table |= _spread([universe_columns(workspace, it) for it in snapshots], snapshot_at)
+    return table | last
 
 
 def _leading_names(keys: Sequence[HaloKey], settings: Settings) -> list[str]:
