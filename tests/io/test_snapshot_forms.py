@@ -19,7 +19,7 @@ from shellfish_core.errors import InputError
 from shellfish_core.io.snapshots import SnapshotOptions, open_snapshot
 from shellfish_core.pipeline.following.epochs import open_epochs
 from shellfish_core.pipeline.following.follow import follow_halos
-from shellfish_core.pipeline.importing.identity import given_flags, meaning, same_particles
+from shellfish_core.pipeline.importing.identity import given_flags, meaning, seem_same
 from shellfish_core.pipeline.importing.importer import import_source
 from shellfish_core.pipeline.importing.source import Selection, Source
 from shellfish_core.pipeline.importing.targets import check_source, open_files
@@ -131,7 +131,7 @@ def version_1_is_adopted(source):
     units = [unaided.conversion.length, unaided.conversion.mass, str(cosmology)]
     stored = Origin("paths", as_json([asdict(source.snapshot_options), {}, units]), [])
     found = Origin("paths", as_json(given_flags(source)), [], "hash", meaning(aided))
-    return same_particles(stored, found, unaided, aided)
+    return seem_same(stored, found, unaided, aided)
 
 
 @pytest.mark.parametrize(("write", "flags", "as_before"), FORMS.values(), ids=FORMS)
