@@ -2,8 +2,7 @@
 
 python benchmarks/learn_orbits.py DATA      DATA holds orbits/ and hydro/
 
-This rewrites shellfish_core/orbits/network.json. Raise MODEL_VERSION and REVISION with it, and
-tune again what rests on it, with `benchmarks/orbits.py --tune` and `benchmarks/suspicion.py --tune`.
+This rewrites shellfish_core/orbits/network.json. docs/architecture.md says what else must change.
 """
 
 import argparse
@@ -71,7 +70,7 @@ def _network_without(data: Path, region: int) -> Network:
 @contextmanager
 def blind_to(data: Path, region: int) -> Iterator[None]:
     """Have the program use a network that has seen no halo of this region."""
-    with mock.patch.object(chances, "shipped_network", lambda: _network_without(data, region)):
+    with mock.patch.object(chances, "shipped_network", return_value=_network_without(data, region)):
         yield
 
 

@@ -20,6 +20,8 @@ from shellfish_core.interface.printing import Printable, Summary
 from shellfish_core.io.shells import shell_table
 from shellfish_core.io.snapshots import Particles
 from shellfish_core.io.tables import id_array
+from shellfish_core.numerics.arrays import Floats
+from shellfish_core.orbits import orbiting_chances
 from shellfish_core.params import Params, ParamValues, checked_params, warn_of_default_kernel
 from shellfish_core.pipeline.export.catalog import catalog_of_rows
 from shellfish_core.pipeline.keywords import AnyPath, options_help
@@ -337,6 +339,41 @@ class Simulation(Run, Printable):
         positions = found.center + found.r200m * found.offsets.astype(float)
         masses = found.particle_mass * weights.astype(float)
         return Particles(positions, masses, found.velocities, found.particle_ids)
+
+    def orbiting(self, halo: int, *, snapshot: str | None = None) -> Floats:
+        """Give each particle's chance of orbiting a halo, and not of falling in.
+
+        It is estimated from this one snapshot's velocities, as :doc:`/orbits` explains.
+
+        Parameters
+        ----------
+        halo : int
+            The halo's ID, as `halos` lists it.
+        snapshot : str, optional
+            The halo's snapshot, if several have this ID.
+
+        Returns
+        -------
+        numpy.ndarray
+            A chance from 0 to 1 for each row of `particles`. A particle with no stored velocity
+            gets the mean chance of those around it.
+
+        Raises
+        ------
+        InputError
+            If there is no such halo, or its velocities are missing or cannot be right.
+
+        Examples
+        --------
+        Weigh the orbiting matter, which gives the fit's `m_orb`.
+
+        >>> from shellfish_core import load
+        >>> demo = load(ids=[11])
+        >>> print(f"{demo.orbiting(11) @ demo.particles(11).masses:.1e} Msun/h")
+        5.7e+13 Msun/h
+        """
+        with self.reporting() as report:
+            return orbiting_chances(self._load(self.key_of(halo, snapshot), report)).astype(float)
 
     def tracks(self, halo: int, *, snapshot: str | None = None) -> Tracks:
         """Give the stored paths of a halo's particles, for `shell_trajectories`.

@@ -1,4 +1,4 @@
-"""Pack halos of three simulations into the demo. See docs/demo.md and assets/README.md."""
+"""Pack halos of several simulations into the demo. See docs/demo.md and assets/README.md."""
 
 import argparse
 import shutil
@@ -37,6 +37,9 @@ COARSE_STEP = 8e-3  # Mpc/h: the source's own rounding
 GADGET, GADGET_SHIFT = "z0_gadget4", 2000
 GADGET_HALOS = (0, 5)
 GADGET_STEP = 1e-3  # R200m
+# Small halos with a velocity for every particle: a snapshot's name, its shift, and their IDs.
+ORBITS, ORBITS_SHIFT, ORBITS_HALOS = "z0_orbits", 3000, (20, 38, 56, 61, 101)
+HYDRO, HYDRO_SHIFT, HYDRO_HALOS = "z0_hydro", 4000, (1, 4)
 # For each snapshot, its other epochs and the halos to follow there; all of them if none is named.
 HISTORIES = {
     COARSE: ("coarse-box", ()),
@@ -148,6 +151,23 @@ def pack_gadget(source: Path, store: CutoutFolder, scratch: Workspace) -> None:
         print(f"{GADGET} halo {key.id}: {halo.n200m:,} particles in R200m")
 
 
+def pack_moving(source: Path, store: CutoutFolder, scratch: Workspace) -> None:
+    for name, shift, ids, folder, run in (
+        (ORBITS, ORBITS_SHIFT, ORBITS_HALOS, "orbits", "z0.0"),
+        (HYDRO, HYDRO_SHIFT, HYDRO_HALOS, "hydro", "box_z0.0"),
+    ):
+        files = Source(
+            snapshot=source / folder / f"snapshot_{run}.hdf5",
+            catalog=source / folder / f"halos_{run}.csv",
+            selection=Selection(ids=ids),
+        )
+        for imported in import_source(scratch, files):
+            key, halo = HaloKey(name, shift + imported.id), scratch.load(imported)
+            whole = thin_kinematics(halo, np.ones(len(halo.offsets), bool))
+            store.save(key, with_spectrum(whole), GADGET_STEP)
+            print(f"{name} halo {key.id}: {halo.n200m:,} particles in R200m")
+
+
 def pack_histories(source: Path, store: CutoutFolder, scratch: Workspace) -> None:
     """Follow halos as --history does, and keep the positions at their other epochs."""
     shutil.rmtree(store.epochs.root, ignore_errors=True)
@@ -178,6 +198,7 @@ def main() -> None:
         "tracks": (pack_tracks, "halos"),
         "coarse": (pack_coarse, "coarse-box"),
         "gadget4": (pack_gadget, "gadget4-box/gadget4-hdf5"),
+        "moving": (pack_moving, "."),
         "histories": (pack_histories, "."),
     }
     parser = argparse.ArgumentParser(description=__doc__)

@@ -1,17 +1,17 @@
 """The fields whose steepest fall the finder can look for. Each is a weighting of the particles."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from shellfish_core.halo import Halo
 from shellfish_core.numerics.caching import per_halo
-from shellfish_core.orbits.measures import orbiting_weights
+from shellfish_core.orbits.measures import orbiting_weights, weighted
 from shellfish_core.params import Params
 
 # Infalling matter keeps this share of its weight, so that there is a density beyond the shell too.
-_INFALLING_WEIGHT = 0.03
+INFALLING_WEIGHT = 0.03
 
 
 @dataclass(frozen=True)
@@ -25,11 +25,8 @@ class Field:
 @per_halo
 def _orbiting(halo: Halo) -> Halo:
     masses = 1 if halo.weights is None else halo.weights
-    weights = _INFALLING_WEIGHT * masses + (1 - _INFALLING_WEIGHT) * orbiting_weights(halo)
-    # The universe's mean density must not be worked out from these weights.
-    share = halo.matter_share if halo.catalog_m200m > 0 else 1.0
-    weights = weights.astype(np.float32)
-    return replace(halo, weights=weights, catalog_m200m=halo.m200m, matter_share=share)
+    weights = INFALLING_WEIGHT * masses + (1 - INFALLING_WEIGHT) * orbiting_weights(halo)
+    return weighted(halo, weights.astype(np.float32))
 
 
 FIELDS = {

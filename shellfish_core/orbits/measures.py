@@ -1,5 +1,6 @@
 """How much matter orbits a halo, and how far out it turns around."""
 
+from dataclasses import replace
 from math import nan, sqrt
 from typing import NamedTuple
 
@@ -17,10 +18,12 @@ PERCENTILE = 0.87
 _TURNING = 0.35
 _RADIAL_BINS = 360
 # The constants below are from `benchmarks/orbits.py --tune`. Matter on later orbits turns around
-# too, and farther in, so the first apocentres are `factor` × the turning radius ** `power`.
-APOCENTRE_FACTOR, APOCENTRE_POWER = 1.07, 0.93
+# too, and farther in, so r_apo is a power law of `turning_radius`, and larger than it.
+APOCENTRE_FACTOR, APOCENTRE_POWER = 1.181, 1.107
+# R_sp / r_apo of sound shells: the median, and the limits that hold nine in ten.
+USUAL_RATIO, RATIO_LIMITS = 1.06, (0.89, 1.23)
 # The relative scatter about the truth, for halos that the model has not seen.
-_MASS_SCATTER, _APOCENTRE_SCATTER = 0.03, 0.065
+_MASS_SCATTER, _APOCENTRE_SCATTER = 0.034, 0.073
 # The leak's scatter is this share of its square root.
 _LEAK_SCATTER = 0.04
 
@@ -50,6 +53,18 @@ def orbiting_weights(halo: Halo) -> Floats:
     weights = chances if halo.weights is None else (chances * halo.weights).astype(np.float32)
     freeze(weights)
     return weights
+
+
+def weighted(halo: Halo, weights: Floats) -> Halo:
+    """Give the halo with other weights, from which the universe's density is not worked out."""
+    share = halo.matter_share if halo.catalog_m200m > 0 else 1.0
+    return replace(halo, weights=weights, catalog_m200m=halo.m200m, matter_share=share)
+
+
+@per_halo
+def only_orbiting(halo: Halo) -> Halo:
+    """Give the halo as pictures and profiles of its orbiting matter see it."""
+    return weighted(halo, orbiting_weights(halo))
 
 
 def turning_radius(halo: Halo) -> float:

@@ -38,7 +38,7 @@ class _Inside(NamedTuple):
 
 
 def v200m(halo: Halo) -> float:
-    """The circular speed at R200m, in km/s. It is 10 H0 R200m √(Ωm / a), from R200m's definition."""
+    """The circular speed at R200m, in km/s, which by definition is 10 H0 R200m √(Ωm / a)."""
     return 1000 * halo.r200m * sqrt(halo.cosmology.omega_m * (1 + halo.redshift))
 
 

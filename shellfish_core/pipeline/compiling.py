@@ -9,11 +9,13 @@ import os
 import subprocess
 import sys
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
 from shellfish_core.analysis.halo.slices import density_slice
+from shellfish_core.cosmology import Cosmology
 from shellfish_core.finder.candidates import Candidates
 from shellfish_core.finder.filtering import filter_candidates
 from shellfish_core.finder.fitting import fit_surface
@@ -22,6 +24,7 @@ from shellfish_core.finder.startup import can_keep_kernels
 from shellfish_core.halo import make_halo
 from shellfish_core.numerics.arrays import freeze
 from shellfish_core.numerics.parallel import ONE_THREAD, available_cores
+from shellfish_core.orbits.measures import orbiting_matter
 from shellfish_core.params import Params
 from shellfish_core.shell.mass import enclosed_mass
 
@@ -59,6 +62,10 @@ def use_later_kernels() -> None:
     halo = make_halo([[0, 0, 0]], [0, 0, 0], 1)
     enclosed_mass(surface.coefficients, *halo.kernel_arrays, ONE_THREAD)
     density_slice(halo, pixels=1)
+    # Random velocities of about the virial speed, so that they pass the checks.
+    points, velocities = np.random.default_rng(0).normal(size=(2, 400, 3))
+    halo = replace(make_halo(points / 2, [0, 0, 0], 1), velocities=280 * velocities, redshift=0)
+    orbiting_matter(replace(halo, cosmology=Cosmology(omega_m=0.3)))
 
 
 if __name__ == "__main__":

@@ -278,6 +278,12 @@ def forget_sightings(connection: sqlite3.Connection, names: Iterable[str]) -> No
 
 
 def save_halos(connection: sqlite3.Connection, records: Mapping[HaloKey, HaloRecord]) -> None:
+    # A halo that gains its velocities must be assessed again, now with its orbits.
+    connection.executemany(
+        """DELETE FROM results WHERE (snapshot, id) IN (
+            SELECT snapshot, id FROM halos WHERE (snapshot, id) = (?, ?) AND NOT kinematics)""",
+        (key.stored for key, record in records.items() if record.kinematics),
+    )
     connection.executemany(
         f"INSERT OR REPLACE INTO halos VALUES (?, ?{', ?' * len(HaloRecord._fields)})",
         ((*key.stored, *record) for key, record in records.items()),

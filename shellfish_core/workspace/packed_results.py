@@ -69,16 +69,14 @@ def convert_json_results(connection: sqlite3.Connection) -> None:
     connection.executemany(INSERT, converted())
 
 
-def drop_untrimmed_results(connection: sqlite3.Connection) -> None:
-    """Have wide cut-outs fitted again, since the app of version 2 did not trim them.
-
-    A copy without the particles, as is made of a read-only workspace, keeps what it has.
-    """
+def keep_results_without_particles(connection: sqlite3.Connection) -> None:
+    """Count a result of revision 2 as one of revision 3, if its halo cannot be fitted again."""
     file = connection.execute("PRAGMA database_list").fetchone()[2]
-    if file and any(Path(file).parent.glob("cutouts/*/*")):
-        connection.execute(
-            """DELETE FROM results WHERE version = '2' AND EXISTS (
-            SELECT 1 FROM halos WHERE (halos.snapshot, halos.id) = (results.snapshot, results.id)
-            AND size AND reach > max(
-                3.6, json_extract(params, '$.r_max') + json_extract(params, '$.r_kernel')))"""
-        )
+    has_cutouts = bool(file) and any(Path(file).parent.glob("cutouts/*/*"))
+    connection.execute(
+        """UPDATE results SET version = '3' WHERE version = '2' AND EXISTS (
+        SELECT 1 FROM halos JOIN snapshots ON name = snapshot
+        WHERE (halos.snapshot, halos.id) = (results.snapshot, results.id)
+        AND folder IS NULL AND NOT (size AND ?))""",
+        (has_cutouts,),
+    )

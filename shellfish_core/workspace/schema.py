@@ -3,7 +3,10 @@
 import sqlite3
 from collections.abc import Callable
 
-from shellfish_core.workspace.packed_results import convert_json_results, drop_untrimmed_results
+from shellfish_core.workspace.packed_results import (
+    convert_json_results,
+    keep_results_without_particles,
+)
 
 Step = str | Callable[[sqlite3.Connection], None]
 
@@ -81,7 +84,7 @@ MIGRATIONS: list[tuple[Step, ...]] = [
             PRIMARY KEY (snapshot, id, params, version))""",
         convert_json_results,
         "DROP TABLE json_results",
-        drop_untrimmed_results,
+        keep_results_without_particles,
         # A workspace that was made before the rays' `auto` keeps the paper's rays.
         """INSERT OR IGNORE INTO settings SELECT 'defaults', '', '{"r_kernel": "auto"}'
             WHERE EXISTS (SELECT 1 FROM snapshots)""",

@@ -12,6 +12,7 @@ from shellfish_app.parts import scales, theme
 from shellfish_app.parts.scales import Scale
 from shellfish_core.analysis.population.relations import MASS, OVERDENSITY, RADIUS, paper_scatter
 from shellfish_core.analysis.quality.convergence import COMPARED
+from shellfish_core.analysis.quality.sweeps import LEAK, OVER_APOCENTRE
 from shellfish_core.numerics.arrays import Floats
 
 
@@ -112,6 +113,8 @@ MAP_SCALES = {
     "r_sp_max_over_r200m": replace(scales.RADIUS, label="Largest radius"),
     "kept_fraction": replace(scales.KEPT_FRACTION, has_gaps=False),
     "suspicion": Scale("Suspicion", 0, 1, Cividis256),
+    LEAK: Scale("Leak", 0, 0.3, Cividis256),
+    OVER_APOCENTRE: replace(scales.RESIDUAL, label="R_sp / r_apo", low=0.5, high=1.5),
 }
 # White with a black outline, since every hue occurs in some colour scale.
 PRESENT_CELL = theme.Ink("Present", "#ffffff", marker="box")

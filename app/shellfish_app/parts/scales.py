@@ -73,11 +73,13 @@ class ScaleKey(Readout):
         super().__init__(stylesheets=[_STYLE], sizing_mode="stretch_width", margin=0)
         self.describe(scale)
 
-    def describe(self, scale: Scale, keys: Mapping[str, Ink] | None = None) -> None:
+    def describe(self, scale: Scale | None, keys: Mapping[str, Ink] | None = None) -> None:
         """Show a scale, then a legend entry for each of `keys`."""
-        low, high = (_text(symbols.with_minus(f"{end:g}")) for end in (scale.low, scale.high))
-        parts = [_text(scale.label), low + _swatch(scale.palette[:-1]) + high]
-        if scale.has_gaps:
+        parts = []
+        if scale:
+            low, high = (_text(symbols.with_minus(f"{end:g}")) for end in (scale.low, scale.high))
+            parts = [_text(scale.label), low + _swatch(scale.palette[:-1]) + high]
+        if scale and scale.has_gaps:
             parts.append(_swatch((NO_DATA,) * 9) + _text("No data"))
         for label, ink in (keys or {}).items():
             parts.append(f'<span class="swatch">{ink.swatch}</span>{_text(label)}')

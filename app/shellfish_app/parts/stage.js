@@ -224,8 +224,9 @@ class Stage {
     canvas.hidden = !layers.size
     pen.scale(canvas.width / width, canvas.height / height)
     pen.fillStyle = getComputedStyle(root).backgroundColor
-    const glow = [...layers.values()].find(layer => layer instanceof Glow)
-    if (glow) pen.putImageData(glow.project(canvas.width, canvas.height, camera.scale * ratio, camera), 0, 0)
+    const glows = [...layers.values()].filter(layer => layer instanceof Glow)
+      .map(glow => glow.project(canvas.width, canvas.height, camera.scale * ratio, camera))
+    if (glows.length) pen.putImageData(glows.reduce(brighterOf), 0, 0)
     else pen.fillRect(0, 0, width, height)
     pen.globalAlpha = Number(getComputedStyle(root).getPropertyValue("--freshness"))
     pen.drawImage(this.render(Math.min(renderRatio, most)), 0, 0, width, height)

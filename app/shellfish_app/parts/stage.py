@@ -90,17 +90,24 @@ def dots(points: Floats, colors: ArrayLike, size: float, *, clickable: bool = Fa
     return _layer("verts", points, cells, colors) | {"size": size, "clickable": clickable}
 
 
-def glow(points: Floats, widths: Floats, weights: Floats, limits: Sequence[float]) -> Layer:
+def glow(
+    points: Floats,
+    widths: Floats,
+    weights: Floats,
+    limits: Sequence[float],
+    palette: Sequence[str] = DENSITY_PALETTE,
+) -> Layer:
     """Gaussians, summed along the line of sight and drawn behind every other layer.
 
-    The sum takes the density's colours, logarithmically between `limits`.
+    The sum takes the palette's colours, logarithmically between `limits`. Where there are two such
+    layers, each pixel takes the brighter.
     """
     return {
         "kind": "glow",
         "points": _pack_multiples(points),
         "widths": _pack_logarithms(widths),
         "weights": _pack_logarithms(weights),
-        "palette": _pack([[*rgb(color), 255] for color in DENSITY_PALETTE], "u1"),
+        "palette": _pack([[*rgb(color), 255] for color in palette], "u1"),
         "limits": list(limits),
     }
 

@@ -66,6 +66,7 @@ HUBBLE = Ink("Hubble flow", "#f0647d", dash=(7, 5))
 INFALLING = Ink("Infalling", "#1fc8d4", marker="circle")
 OUTGOING = Ink("Outgoing", "#e566f2", marker="diamond")
 APOCENTRE = Ink("Apocentre", "#a5d42a", marker="circle")
+ORBITING = Ink("Orbiting", "#8fbf1a", marker="circle")
 UNCLASSED = Ink("Other", "#9a948c", marker="x")
 
 CASING = "#080b16"

@@ -30,12 +30,13 @@ class Cloud:
     """Gaussians whose sum is the square of the density over the mean. Lengths are in R200m.
 
     Squaring makes filaments and clumps stand out from the thin matter in front of and behind them.
-    `weights` holds the volume integral of each Gaussian.
+    `weights` holds the volume integral of each Gaussian, and `rows` the particle that it is on.
     """
 
     points: Floats
     widths: Floats
     weights: Floats
+    rows: Ints
 
 
 def known_cloud(cache: ByteCache, halo: Halo) -> Cloud | None:
@@ -59,7 +60,7 @@ def matter_cloud(halo: Halo, cancel: Event | None = None) -> Cloud:
 
     total = len(halo.offsets)
     if total <= _NEIGHBOURS or not halo.mean_density > 0:
-        return Cloud(np.empty((0, 3)), np.empty(0), np.empty(0))
+        return Cloud(np.empty((0, 3)), np.empty(0), np.empty(0), np.empty(0, int))
     rows = np.linspace(0, total - 1, min(total, _MOST_PARTICLES)).astype(int)
     points = halo.offsets[rows]
     masses = np.ones(len(rows)) if halo.weights is None else halo.weights[rows].astype(float)
@@ -79,7 +80,9 @@ def matter_cloud(halo: Halo, cancel: Event | None = None) -> Cloud:
     points, chances = points[chosen], chances[chosen]
     fade = ((1 - np.linalg.norm(points, axis=1) / halo.reach) / _FADE).clip(0.01, 1) ** 2
     widths = (0.36 * radii[chosen] / np.cbrt(chances)).clip(*_WIDTHS)
-    return Cloud(points, widths, fade * (own * density)[chosen] / chances)
+    return Cloud(
+        points, widths, fade * (own * density)[chosen] / chances, rows[tree.indices][chosen]
+    )
 
 
 def _chances(shares: Floats) -> Floats:

@@ -19,6 +19,8 @@ from shellfish_core.analysis.halo.slices import (
 from shellfish_core.analysis.history.frames import epoch_slice
 from shellfish_core.halo import Halo
 from shellfish_core.numerics.arrays import Floats
+from shellfish_core.orbits import velocity_problem
+from shellfish_core.orbits.measures import only_orbiting
 from shellfish_core.workspace.keys import HaloKey
 
 WHOLE = Window()
@@ -47,6 +49,7 @@ class ImageSpec:
     thickness: float = THICKNESS
     smoothing: float = SMOOTHING
     window: Window = WHOLE
+    orbiting: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,13 +61,18 @@ class SliceImage:
     levels: NDArray[np.uint8]
 
 
+def pictured(halo: Halo, orbiting: bool) -> Halo:
+    """Give the matter that a picture shows. It is all the matter if the orbits are unknown."""
+    return only_orbiting(halo) if orbiting and not velocity_problem(halo) else halo
+
+
 def slice_image(engine: Engine, spec: ImageSpec, cancel: Event | None = None) -> SliceImage:
     """Return the image for `spec` from the cache, or else compute it, which blocks."""
     image: SliceImage | None = engine.cache.get(spec)
     if image is None:
         assert spec.cut is not None
         made = density_slice(
-            spec.cut.halo,
+            pictured(spec.cut.halo, spec.orbiting),
             spec.cut.u,
             spec.cut.v,
             window=spec.window,

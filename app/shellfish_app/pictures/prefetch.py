@@ -16,19 +16,21 @@ from shellfish_core.workspace.keys import HaloKey
 
 def prefetch_first_image(state: State) -> None:
     """Make the density image while the browser is still building the page."""
-    engine, key, plane = state.engine, state.key, state.plane
+    engine, key, plane, orbiting = state.engine, state.key, state.plane, state.orbiting
     if plane in BOX_PLANES:
         u, v = map(tuple, box_axes(name := str(plane)))
 
         def halo() -> Halo:
             return engine.store.halo(key).trimmed_for(engine.saved.params_for(key))
 
-        engine.pool.submit(lambda: slice_image(engine, ImageSpec(Cut(halo(), u, v, name))))
+        engine.pool.submit(
+            lambda: slice_image(engine, ImageSpec(Cut(halo(), u, v, name), orbiting=orbiting))
+        )
 
 
 def prefetch_neighbours(state: State) -> None:
     """While the server is idle, fit and image the halos before and after this one in the list."""
-    queued: Sequence[tuple[HaloKey, ParamValues, PlaneName]] = []
+    queued: Sequence[tuple[HaloKey, ParamValues, PlaneName, bool]] = []
 
     def plan(*_: object) -> None:
         nonlocal queued
@@ -36,7 +38,8 @@ def prefetch_neighbours(state: State) -> None:
             return
         settled = state.status == "ready" and not state.dragging
         keys = [state.listing.neighbour(state.key, step) for step in (1, -1) if settled]
-        wanted = [(key, state.param_values_for(key), state.plane) for key in keys if key]
+        view = state.plane, state.orbiting
+        wanted = [(key, state.param_values_for(key), *view) for key in keys if key]
         if wanted != queued:
             queued = wanted
             tasks = [partial(_prepare, state.engine, *request) for request in wanted]
@@ -47,8 +50,13 @@ def prefetch_neighbours(state: State) -> None:
 
 
 def _prepare(
-    engine: Engine, key: HaloKey, param_values: ParamValues, plane: PlaneName, cancel: Event
+    engine: Engine,
+    key: HaloKey,
+    param_values: ParamValues,
+    plane: PlaneName,
+    orbiting: bool,
+    cancel: Event,
 ) -> None:
     if section := engine.fitter.answer(key, param_values, plane=plane, cancel=cancel).section:
-        slice_image(engine, ImageSpec(Cut.of(section)), cancel)
+        slice_image(engine, ImageSpec(Cut.of(section), orbiting=orbiting), cancel)
         cached_cloud(engine.cache, section.fit.halo, cancel)

@@ -19,6 +19,7 @@ from shellfish_core.errors import InputError
 from shellfish_core.finder import Fit
 from shellfish_core.interface.arguments import as_rows
 from shellfish_core.numerics.arrays import Floats
+from shellfish_core.orbits.measures import only_orbiting
 
 SLICE_LAYERS = ("r200m", "circle", "loop", "ray", "shell", "rejected", "kept")
 _KINDS = {
@@ -56,6 +57,7 @@ def density_slice(
     pinned: Fit | None = None,
     neighbours: ArrayLike | None = None,
     original: ArrayLike | None = None,
+    orbiting: bool = False,
     colorbar: bool = True,
     title: str = "",
 ) -> Figure:
@@ -90,6 +92,8 @@ def density_slice(
     original : array_like, optional
         An outline from the original Shellfish program, as rows of (horizontal offset, vertical
         offset) in R200m.
+    orbiting : bool, optional
+        Whether to show only the :doc:`matter that orbits </orbits>`, which needs velocities.
     colorbar : bool, optional
         Whether to draw the colour bar.
     title : str, optional
@@ -113,7 +117,7 @@ def density_slice(
     >>> [layer.label for layer in figure if layer.label]
     ['Shell', 'Kept']
     """
-    cut = _Cut.through(fit, plane)
+    cut = replace(_Cut.through(fit, plane), orbiting=orbiting)
     names = common.chosen(layers, SLICE_LAYERS)
     drawn = {"r200m": _ring(1, R200M), "circle": _ring(fit.unit_shell.r_sp, CIRCLE)}
     drawn["shell"] = _ring(cut.outline(fit), common.SHELL)
@@ -248,6 +252,7 @@ class _Cut:
     name: str | int
     u: Floats
     v: Floats
+    orbiting: bool = False
 
     @classmethod
     def through(cls, fit: Fit, plane: Plane) -> "_Cut":
@@ -277,8 +282,9 @@ class _Cut:
         clim = common.limits("clim", clim, theme.DENSITY_RANGE, log=True)
         scale = map_axes.r200m_in(units, self.fit.halo)
         window, slab = slices.Window(*xlim, *ylim), {"thickness": thickness, "smoothing": smoothing}
+        halo = only_orbiting(self.fit.halo) if self.orbiting else self.fit.halo
         density = slices.density_slice(
-            self.fit.halo, self.u, self.v, window=window, pixels=_PIXELS,
+            halo, self.u, self.v, window=window, pixels=_PIXELS,
             thickness=thickness, smoothing=smoothing,
         ).density  # fmt: skip
         xlim, ylim = ((scale * start, scale * end) for start, end in (xlim, ylim))
@@ -288,7 +294,7 @@ class _Cut:
             np.linspace(*ylim, density.shape[0] + 1),
             # Empty space has no logarithm, and would be left blank as if unknown.
             np.maximum(density, 1e-6),
-            common.DENSITY,
+            f"Orbiting {common.DENSITY}" if self.orbiting else common.DENSITY,
             theme.DENSITY_PALETTE,
             clim,
             log=True,

@@ -9,12 +9,13 @@ import numpy as np
 from bokeh.palettes import interp_palette
 
 from shellfish_app.parts import theme
+from shellfish_app.parts.orbit_colors import LINES, mixed_levels, mixed_palette
 from shellfish_app.plots import common
 from shellfish_app.plots.common import DENSITY, RADIUS, SLOPE, Plane, rule, strip
 from shellfish_app.plots.style import BLACK, Figure, Limits, band, image, line, panel, points, sheet
 from shellfish_core.analysis.halo.percentiles import profile_table
 from shellfish_core.analysis.halo.phase_space import phase_diagram
-from shellfish_core.analysis.halo.profiles import radial_profiles
+from shellfish_core.analysis.halo.profiles import radial_profiles, split_profile
 from shellfish_core.cosmology import Cosmology
 from shellfish_core.finder import Fit
 from shellfish_core.interface.arguments import as_numbers
@@ -114,6 +115,7 @@ def profiles(
     percentile: float = 50,
     errors: bool = True,
     steepening: bool = False,
+    orbits: bool = False,
     marks: Iterable[float] = (),
     xlim: Limits | None = None,
     title: str = "",
@@ -133,6 +135,9 @@ def profiles(
         Whether to shade the 68% bootstrap intervals.
     steepening : bool, optional
         Whether to shade the range of radii in which the median profile steepens.
+    orbits : bool, optional
+        Whether to split the mean into :doc:`orbiting and infalling matter </orbits>`, if the
+        velocities allow it.
     marks : list of float, optional
         Radii at which to draw vertical lines, in R200m.
     xlim : tuple of float, optional
@@ -186,8 +191,11 @@ def profiles(
     steepest = np.nan_to_num(table[[f"{kind}_slope" for kind in inks]].to_numpy()).clip(-20, 8)
     slopes = min(float(steepest.min()) - 1, -10), max(float(steepest.max()) + 1, 3)
     densities = 0.06, 3e3
+    top = layers("", densities, lambda it: it.to_numpy().clip(_BELOW_THE_PLOT))
+    for name, density in split_profile(fit.halo).items() if orbits else ():
+        top.append(line(measured.radii, density.clip(_BELOW_THE_PLOT), LINES[name]))
     return _pair(
-        (layers("", densities, lambda it: it.to_numpy().clip(_BELOW_THE_PLOT)), densities),
+        (top, densities),
         (layers("_slope", slopes, np.asarray), slopes),
         common.limits("xlim", xlim, (0.3, 3.2), log=True),
         title,
@@ -199,6 +207,7 @@ def phase_space(
     fit: Fit,
     *,
     cosmology: Cosmology | None = None,
+    orbits: bool = False,
     xlim: Limits | None = None,
     ylim: Limits | None = None,
     colorbar: bool = True,
@@ -215,6 +224,8 @@ def phase_space(
         A fit from `Simulation.fit`, whose particles have velocities.
     cosmology : Cosmology, optional
         The cosmology for the Hubble flow. By default it is the halo's own.
+    orbits : bool, optional
+        Whether to colour :doc:`orbiting and infalling matter </orbits>` apart.
     xlim, ylim : tuple of float, optional
         The limits of the radius in R200m, and of the velocity in km/s.
     colorbar : bool, optional
@@ -241,7 +252,7 @@ def phase_space(
     ["Shell's range", 'R_sp', 'Hubble flow']
     """
     common.check_fit(fit)
-    diagram = phase_diagram(fit.halo, cosmology or fit.halo.cosmology)
+    diagram = phase_diagram(fit.halo, cosmology or fit.halo.cosmology, orbits)
     radii, speeds, flow = diagram.radius_edges, diagram.velocity_edges, diagram.hubble_flow
     ylim = common.limits("ylim", ylim, (speeds[0], speeds[-1]))
     shade = "Mass / peak at that radius"
@@ -251,6 +262,11 @@ def phase_space(
         image(radii, speeds, diagram.shade, shade, palette, (0, 1), colorbar=colorbar),
         *common.shell_range(fit, ylim),
     ]
+    if diagram.orbiting is not None:
+        levels, palette = mixed_levels(diagram.shade, diagram.orbiting), mixed_palette("#ffffff")
+        layers[0] = image(radii, speeds, levels, shade, palette, (-0.5, 255.5), colorbar=False)
+        # These empty layers give the legend its two colours.
+        layers += [points([np.nan], [np.nan], ink) for ink in (theme.ORBITING, theme.INFALLING)]
     if not isnan(flow):
         layers.append(line(radii[[0, -1]], flow * radii[[0, -1]], theme.HUBBLE))
     speed = "Peculiar radial velocity" if isnan(flow) else "Radial velocity"

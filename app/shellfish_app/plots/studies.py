@@ -13,6 +13,7 @@ import holoviews as hv
 import numpy as np
 
 from shellfish_app.parts import quantities, theme
+from shellfish_app.parts.orbit_colors import LEAKY_SHELL, R_APO
 from shellfish_app.parts.quantities import COMPARED_LABELS, MAP_RADIUS, MAP_SCALES, limits
 from shellfish_app.parts.theme import Ink
 from shellfish_app.plots import common
@@ -32,6 +33,7 @@ from shellfish_app.plots.tables import check_choice
 from shellfish_core.analysis.halo.percentiles import sky_share_curve
 from shellfish_core.analysis.quality import advice, convergence, sweeps
 from shellfish_core.analysis.quality.convergence import COMPARED, PLANE_COUNTS, THINNING
+from shellfish_core.analysis.quality.suspicion import LEAKY
 from shellfish_core.analysis.quality.sweeps import ETAS, KERNELS, SWEEPS, Studied, Trial
 from shellfish_core.analysis.results import OK
 from shellfish_core.errors import InputError
@@ -58,7 +60,8 @@ def parameter_map(
         The halos' fits. With a simulation and `halos`, their own fits need not succeed.
     quantity : str, optional
         "r_sp_over_r200m", "r_sp_min_over_r200m", "r_sp_max_over_r200m", "m_sp_over_m200m",
-        "delta_sp", "ellipticity", "asphericity", "kept_fraction" or "suspicion".
+        "delta_sp", "ellipticity", "asphericity", "kept_fraction", "suspicion", "leak" or
+        "r_sp_over_r_apo".
     halos : list, optional
         With a simulation, each halo's ID, or its (snapshot, ID).
     params : Params, optional
@@ -166,7 +169,10 @@ def sweep(
     places, r_sp, low, high = sweeps.sweep_radii(trials, name)
     start, end = (trials[0].measures[f"steepening_{it}_over_r200m"] for it in ("start", "end"))
     ylim, axis, layers = limits(low, high, [start, end, 1]), _places(values), []
-    if np.isfinite(start + end):
+    leaks, r_apo = sweeps.sweep_orbits(trials)
+    if np.isfinite(r_apo):
+        layers.append(line(axis["xlim"], [r_apo] * 2, R_APO))
+    elif np.isfinite(start + end):
         layers.append(band(axis["xlim"], [start] * 2, [end] * 2, theme.SMOOTHED, "Steepening"))
     present = sweeps.position(values, values_for_count(found.param_values, found.counts[0])[name])
     bars = np.column_stack([low, high, low * np.nan]).ravel()
@@ -175,6 +181,8 @@ def sweep(
         line(places.repeat(3), bars, replace(theme.SHELL, width=2), "Range"),
         points(places, r_sp, Ink("R_sp", BLACK), size=7),
     ]
+    if (leaky := leaks > LEAKY).any():
+        layers.append(points(places[leaky], r_sp[leaky], LEAKY_SHELL, size=7))
     if failed := [values.index(trial.varied[name]) for trial in trials if trial.status != OK]:
         bottom = np.full(len(failed), np.interp(0.04, (0, 1), ylim))
         layers.append(points(failed, bottom, theme.REJECTED, "Failed", size=7))

@@ -26,7 +26,7 @@ _LIST_WORDS = ("flags", "verdict", "settings")
 _GALLERY_KEYS = {name: f"gallery_{name}" for name in ("size", "order", "flag", "verdict")}
 _USE_KEYS = {name: f"use_{name}" for name in Admission._fields}
 KEYS = (
-    *("snapshot", "halo", "tab", "plane", "ray", *_PARAM_NAMES),
+    *("snapshot", "halo", "tab", "plane", "ray", "matter", *_PARAM_NAMES),
     *("sort", *RANGED, *_LIST_WORDS, *_GALLERY_KEYS.values(), *_USE_KEYS.values()),
 )
 
@@ -66,6 +66,7 @@ def fit_command(state: State) -> str:
 def write_query(state: State) -> str:
     view = {"snapshot": state.key.snapshot, "halo": state.key.id, "tab": state.tab}
     view |= {"plane": state.plane} | ({"ray": state.ray} if state.ray_chosen else {})
+    view |= {"matter": "orbiting"} if state.orbiting else {}
     view |= changed_params(state) | _write_listing(state.listing)
     for key, used, usual in zip(_USE_KEYS.values(), state.admission, Admission(), strict=True):
         if used != usual:
@@ -127,6 +128,9 @@ def read_query(
             state.ray_chosen |= name == "ray"
         else:
             problems.append(f"There is no {name} {text!r}.")
+    state.orbiting = (matter := query.get("matter", "all")) == "orbiting"
+    if matter not in {"all", "orbiting"}:
+        problems.append(f"matter must be all or orbiting, not {matter!r}.")
     state.resuming = state.tab == "review" and "halo" in query
     return " ".join(["Defaults replace part of this link.", *problems]) if problems else ""
 

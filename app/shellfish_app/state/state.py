@@ -45,6 +45,7 @@ class State(param.Parameterized):
     plane: "param.Parameter[PlaneName]" = param.Parameter(default="xy", doc="The plane asked for.")
     ray = param.Integer(default=32, doc="The chosen ray of that plane, modulo their number.")
     ray_chosen = param.Boolean(doc="Whether the user or a link chose it.")
+    orbiting = param.Boolean(doc="Whether the pictures tell orbiting matter from infalling matter.")
     pinned: "param.Parameter[Result | None]" = param.Parameter(
         doc="An earlier fit of this halo, kept for comparison."
     )

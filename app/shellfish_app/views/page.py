@@ -27,6 +27,7 @@ from shellfish_app.views.frame.screens import SCREENS, Screens
 from shellfish_app.views.frame.summary import SummaryView
 from shellfish_app.views.frame.verdict_buttons import VerdictButtons
 from shellfish_app.views.review.gallery import GALLERY_CHOICES
+from shellfish_app.views.shared.orbiting import OrbitingKey
 from shellfish_core.io.asset_files import assets_dir
 
 TITLE = "Shellfish Explorer"
@@ -52,6 +53,7 @@ def make_page(engine: Engine, loading: Loading, fitter: BackgroundFitter) -> Pat
     unseen = (
         address,
         Receipts(state.pace),
+        OrbitingKey(state),
         *(
             part(width=0, height=0, margin=0)
             for part in (SharedRelayout, CanvasSymbols, ConnectionWatch)

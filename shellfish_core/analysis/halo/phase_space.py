@@ -1,7 +1,8 @@
 """Radial velocity against radius, which separates orbiting matter from infalling matter."""
 
 from dataclasses import dataclass
-from math import isfinite, isnan, nan, sqrt
+from functools import partial
+from math import isnan, nan
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ from shellfish_core.interface.arguments import (
 )
 from shellfish_core.numerics.arrays import Floats
 from shellfish_core.numerics.centering import separation
+from shellfish_core.orbits.measures import orbiting_weights
 from shellfish_core.units.libraries import KM_S, MPC_H
 from shellfish_core.units.quantities import (
     as_hubble,
@@ -49,6 +51,8 @@ class PhaseDiagram:
         In km/s for each R200m. If it is NaN, the velocities are peculiar ones.
     count
         How many particles have a velocity.
+    orbiting
+        The share of the blurred mass that orbits, if that was asked for.
     """
 
     radius_edges: Floats
@@ -57,6 +61,7 @@ class PhaseDiagram:
     shade: Floats
     hubble_flow: float
     count: int
+    orbiting: Floats | None = None
 
     def table(self, particle_mass: float) -> pd.DataFrame:
         """List each bin's centre and mass."""
@@ -64,9 +69,10 @@ class PhaseDiagram:
         radii, speeds = np.meshgrid(*((ends[1:] + ends[:-1]) / 2 for ends in edges))
         speed = "peculiar_v_r" if isnan(self.hubble_flow) else "v_r"
         mass = self.mass * particle_mass
-        return pd.DataFrame(
-            {"r_over_r200m": radii.ravel(), speed: speeds.ravel(), "sampled_mass": mass.ravel()}
-        )
+        columns = {"r_over_r200m": radii, speed: speeds, "sampled_mass": mass}
+        if self.orbiting is not None:
+            columns["orbiting_share"] = self.orbiting
+        return pd.DataFrame({name: it.ravel() for name, it in columns.items()})
 
 
 def radial_velocities(
@@ -160,7 +166,7 @@ def radial_velocities(
     )
 
 
-def phase_diagram(halo: Halo, cosmology: Cosmology) -> PhaseDiagram:
+def phase_diagram(halo: Halo, cosmology: Cosmology, orbits: bool = False) -> PhaseDiagram:
     """Bin the particles that have velocities. `InputError` says why that cannot be done."""
     from scipy.ndimage import gaussian_filter
 
@@ -174,17 +180,18 @@ def phase_diagram(halo: Halo, cosmology: Cosmology) -> PhaseDiagram:
     speeds += added * radii
     fastest = max(float(np.nanquantile(np.abs(speeds), _SHOWN_SHARE)), added * reach)
     limit = _HEADROOM * fastest or 1.0
-    mass, velocity_edges, radius_edges = np.histogram2d(
-        speeds,
-        radii,
-        (_VELOCITY_BINS, _RADIUS_BINS),
-        ((-limit, limit), (0, reach)),
-        weights=weights,
+    bins, ranges = (_VELOCITY_BINS, _RADIUS_BINS), ((-limit, limit), (0, reach))
+    binned = partial(np.histogram2d, speeds, radii, bins, ranges)
+    blur = partial(
+        gaussian_filter, sigma=np.clip((_SHARP_COUNT / count) ** 0.25, 0.6, _WIDEST_BLUR)
     )
-    blurred = gaussian_filter(mass, np.clip((_SHARP_COUNT / count) ** 0.25, 0.6, _WIDEST_BLUR))
+    mass, velocity_edges, radius_edges = binned(weights=weights)
+    blurred, share = blur(mass), None
+    if orbits:
+        share = blur(binned(weights=orbiting_weights(halo)[:count])[0]) / blurred.clip(1e-12)
     peaks = blurred.max(axis=0)
     shade = blurred / np.where(peaks > 0, peaks, 1)
-    return PhaseDiagram(radius_edges, velocity_edges, mass, shade, flow, count)
+    return PhaseDiagram(radius_edges, velocity_edges, mass, shade, flow, count, share)
 
 
 def _radial_motion(

@@ -13,6 +13,8 @@ from shellfish_core.halo import DEFAULT_REACH, Halo
 from shellfish_core.numerics.arrays import Floats, freeze
 from shellfish_core.numerics.caching import per_halo
 from shellfish_core.numerics.parallel import kernel
+from shellfish_core.orbits import velocity_problem
+from shellfish_core.orbits.measures import only_orbiting
 
 # Segments per ring about z. They are nearly square, and the rings' edges make their areas equal.
 _RING_SEGMENTS = np.array([3, 9, 13, 13, 9, 3])
@@ -87,6 +89,14 @@ def radial_profiles(halo: Halo) -> RadialProfiles:
     counts = (median * volumes * unit)[(radii > 1) & (radii < _USUAL_EDGE)]
     steepening = find_steepening(radii, _slope_to_the_end(median))
     return RadialProfiles(*arrays, *steepening, of_mean, bool((counts < 1.5).any()))
+
+
+def split_profile(halo: Halo) -> dict[str, Floats]:
+    """Split the mean profile into `orbiting` and `infalling` matter. Empty if that is unknown."""
+    if velocity_problem(halo):
+        return {}
+    orbiting = radial_profiles(only_orbiting(halo)).mean
+    return {"orbiting": orbiting, "infalling": (radial_profiles(halo).mean - orbiting).clip(0)}
 
 
 @cache

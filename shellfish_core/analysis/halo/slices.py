@@ -15,6 +15,7 @@ from shellfish_core.errors import InputError
 from shellfish_core.halo import Halo
 from shellfish_core.numerics.arrays import Floats, Ints, freeze
 from shellfish_core.numerics.parallel import Workers, chunks, kernel
+from shellfish_core.sampling import PAPER_PARTICLES
 
 # The default depth of a slab in R200m, and number of particles behind each point of its image.
 THICKNESS, SMOOTHING = 0.3, 24
@@ -72,6 +73,15 @@ class DensitySlice:
         first, second = (f"{letter}_over_r200m" for letter in axis_names)
         values = density[rows, columns]
         return pd.DataFrame({first: across.round(6), second: up.round(6), "rho_over_mean": values})
+
+
+def thumbnail_slab(n200m: int) -> tuple[float, float]:
+    """Give the thickness and the smoothing of a halo's small pictures.
+
+    A thin slab of a small halo holds so few particles that the usual smoothing blurs its edge away.
+    """
+    share = min(max(n200m, 1) / PAPER_PARTICLES, 1)
+    return min(THICKNESS * share**-0.22, 2 * THICKNESS), max(SMOOTHING * share**0.45, SMOOTHING / 6)
 
 
 def density_slice(

@@ -6,9 +6,18 @@ from math import isnan, log, nan
 
 import numpy as np
 
-from shellfish_core.analysis.quality.suspicion import SUSPECT
-from shellfish_core.analysis.quality.sweeps import ETAS, KERNELS, Trial, map_values, position
+from shellfish_core.analysis.quality.suspicion import LEAKY, SUSPECT
+from shellfish_core.analysis.quality.sweeps import (
+    ETAS,
+    KERNELS,
+    LEAK,
+    OVER_APOCENTRE,
+    Trial,
+    map_values,
+    position,
+)
 from shellfish_core.numerics.arrays import Bools, Floats
+from shellfish_core.orbits.measures import RATIO_LIMITS, USUAL_RATIO
 from shellfish_core.params import Params, ParamValues, values_for_count
 from shellfish_core.sampling import AUTO, auto_kernel
 
@@ -20,6 +29,8 @@ SUPPORTED = SUSPECT / 2
 AGREEMENT = 0.05
 # Advise refitting a sample only if it saves this many suspect shells. One could be chance.
 _LEAST_GAIN = 2
+# In choosing a cell by the orbits, a suspicion of 1 counts as much as a leak of this size.
+_SUSPICION_WEIGHT = 0.1
 _R_SP = "r_sp_over_r200m"
 
 # A row of `KERNELS` and a column of `ETAS`.
@@ -47,7 +58,8 @@ def advise(
     exactly the same settings.
     """
     r_sp, suspicion = map_values(maps, _R_SP), map_values(maps, "suspicion")
-    sound = steady_cells(r_sp) & (suspicion < SUPPORTED)
+    leak, ratio = map_values(maps, LEAK), map_values(maps, OVER_APOCENTRE)
+    sound = steady_cells(r_sp) & (suspicion < SUPPORTED) & ~against_orbits(leak, ratio)
     usual = auto_row(float(np.median(counts))), ETAS.index(Params().eta)
     region = _one_region(sound, r_sp, usual)
     cells = [nearest_cell(values, count) for count in counts]
@@ -55,12 +67,48 @@ def advise(
         sentence = _for_sample(maps, counts, cells, region)
     else:
         sentence = _for_halo(r_sp, suspicion, cells[0], region, on_view)
-    if region.any():
+        if np.isfinite(ratio).any() and not region.any():
+            sentence = "No cell is both steady and supported."
+    if np.isfinite(ratio).any():
+        sentence += _from_orbits(maps, cells, region)
+    elif region.any():
         gaps = np.where(sound, np.abs(r_sp / np.median(r_sp[region]) - 1), 0)
         if gaps.max() > 3 * AGREEMENT:
             rival = r_sp.flat[gaps.argmax()]
             sentence += f" R_sp also levels off at {rival:.2f} R200m, so compare the pictures."
     return Advice(region, sentence)
+
+
+def against_orbits(leak: Floats, ratio: Floats) -> Bools:
+    """Mark the shells that leak, or whose R_sp / r_apo is unusual. NaN is never marked."""
+    return (leak > LEAKY) | (ratio < RATIO_LIMITS[0]) | (ratio > RATIO_LIMITS[1])
+
+
+def _from_orbits(
+    maps: Sequence[Sequence[Trial]], cells: Sequence[Cell | None], region: Bools
+) -> str:
+    """Say how the user's settings stand to the orbits, and name a cell if no region does."""
+    words = ""
+    # A halo without orbits has only NaN, and so plays no part.
+    own = [
+        [map_values([it], name)[cell] for name in (LEAK, OVER_APOCENTRE)]
+        for it, cell in zip(maps, cells, strict=True)
+        if cell
+    ]
+    if own := [it for it in own if not isnan(sum(it))]:
+        here, over = np.median(own, axis=0)
+        subject = "the median shell" if len(maps) > 1 else "the shell"
+        words = f" Near your settings, {subject} leaks {here:.0%} and is at {over:.2f} r_apo."
+    if region.any():
+        return words
+    leak, ratio = map_values(maps, LEAK), map_values(maps, OVER_APOCENTRE)
+    # A leak of a tenth counts as much as a radius that is a tenth off.
+    miss = (
+        np.abs(ratio / USUAL_RATIO - 1) + leak + map_values(maps, "suspicion") * _SUSPICION_WEIGHT
+    )
+    row, column = divmod(int(np.nanargmin(miss)), len(ETAS))
+    best = f"{_name((row, column))}, which leaks {leak[row, column]:.0%}"
+    return f"{words} The orbits agree best with {best}."
 
 
 def auto_row(n200m: float) -> int:
@@ -146,7 +194,7 @@ def _for_halo(
     elif not steady_cells(r_sp)[here]:
         fault = "R_sp is not known to be steady at your cell"
     else:
-        fault = "Your cell is sound, but apart from the highlighted ones"
+        fault = "Your cell is steady, but apart from the highlighted ones"
     best = _nearest(_cells(region), here)
     return f"{fault}. Try {_name(best)}, where R_sp is steady near {r_sp[best]:.2f} R200m."
 

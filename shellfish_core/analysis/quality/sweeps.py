@@ -48,6 +48,7 @@ SWEEPS: dict[str, Sequence[float | str]] = {
     "field": ("density", "orbiting"),
 }
 
+LEAK, OVER_APOCENTRE = "leak", "r_sp_over_r_apo"
 # Lengths and masses are relative to the halo's, so that halos can be compared.
 _MEASURES: dict[str, Callable[[Fit], float]] = {
     "r_sp_over_r200m": attrgetter("unit_shell.r_sp"),
@@ -115,6 +116,12 @@ def measure(varied: ParamValues, outcome: Fit | str, **more: float) -> Trial:
     return Trial(varied, {name: float(read(outcome)) for name, read in _MEASURES.items()} | more)
 
 
+def _against_orbits(outcome: Fit | str) -> dict[str, float]:
+    if isinstance(outcome, str):
+        return {LEAK: nan, OVER_APOCENTRE: nan}
+    return {LEAK: outcome.leak, OVER_APOCENTRE: outcome.r_sp / outcome.r_apo}
+
+
 def parameter_map(
     halo: Halo,
     param_values: ParamValues,
@@ -130,7 +137,7 @@ def parameter_map(
             if (cell := {"eta": eta, "r_kernel": r_kernel}) not in known:
                 outcome = refit({**param_values, **cell, "estimator": "grid"})
                 suspicion = 1.0 if isinstance(outcome, str) else assess(outcome).suspicion
-                yield measure(cell, outcome, suspicion=suspicion)
+                yield measure(cell, outcome, suspicion=suspicion, **_against_orbits(outcome))
 
 
 def sweep(
@@ -150,7 +157,8 @@ def sweep(
     others = held_while_varying(name, param_values, halo.n200m)
     for value in _nearest_first(SWEEPS[name], present.get(name)):
         if value not in known:
-            yield measure({name: value}, refit({**others, name: value}), **steepening)
+            outcome = refit({**others, name: value})
+            yield measure({name: value}, outcome, **steepening, **_against_orbits(outcome))
 
 
 def held_while_varying(name: str, param_values: ParamValues, n200m: float) -> ParamValues:
@@ -185,6 +193,13 @@ def sweep_radii(trials: Sequence[Trial], name: str) -> Floats:
         if trial.status == OK
     ]
     return np.array(rows, float).reshape(-1, 4).T
+
+
+def sweep_orbits(trials: Sequence[Trial]) -> tuple[Floats, float]:
+    """Give the leak of each shell of `sweep_radii`, and r_apo in R200m. NaN without orbits."""
+    found = [trial.measures for trial in trials if trial.status == OK]
+    r_apo = next((it["r_sp_over_r200m"] / it[OVER_APOCENTRE] for it in found), nan)
+    return np.array([it[LEAK] for it in found], float), r_apo
 
 
 def sign_test(wins: int, losses: int) -> float:

@@ -1,6 +1,7 @@
 """The suspicion and the flags of the fit on view, in plain words."""
 
 from html import escape
+from math import nan
 
 import panel as pn
 
@@ -40,6 +41,7 @@ class FlagsView(pn.viewable.Viewer):
         self._fit: Fit | None = None
         self._checked, self._stale = False, False
         self._quality: Quality | None = None
+        self._leak, self._orbits = nan, ""
         self._text = Readout(
             stylesheets=[_STYLE],
             styles={"grid-area": "flags"},
@@ -67,6 +69,9 @@ class FlagsView(pn.viewable.Viewer):
 
     def _show(self, quality: Quality | None) -> None:
         self._quality = quality
+        if quality and (fit := self._fit):
+            self._leak = fit.leak
+            self._orbits = symbols.html(quality.without_orbits or _describe_orbits(fit))
         self._draw(stale=False)
 
     def _draw(self, stale: bool) -> None:
@@ -81,7 +86,9 @@ class FlagsView(pn.viewable.Viewer):
         labels = [flag.label for flag in flags] or ["No flags"]
         if len(labels) > _NAMED:
             labels = [labels[0], f"{len(labels) - 1} more flags"]
-        text = " · ".join([f"Suspicion {quality.suspicion:.2f}", *labels])
+        score = f"Suspicion {quality.suspicion:.2f}"
+        score += " without orbits" if quality.without_orbits else f" · Leak {self._leak:.0%}"
+        text = " · ".join([score, *labels])
         flagged = "flagged" if quality.flags else ""
         suspect = "suspect" if quality.suspicion >= SUSPECT else ""
         disabled = "disabled" if stale else ""
@@ -93,5 +100,14 @@ class FlagsView(pn.viewable.Viewer):
         self._text.html = (
             f'<button popovertarget="advice" class="{flagged} {suspect}" title="{tip}" {disabled}>'
             f"{symbols.html(text)}</button>"
-            f'<div id="advice" popover>{advice}<p class="quiet">{_MEANING}</p></div>'
+            f'<div id="advice" popover>{advice}<p>{self._orbits}</p>'
+            f'<p class="quiet">{_MEANING}</p></div>'
         )
+
+
+def _describe_orbits(fit: Fit) -> str:
+    mass, radius = fit.m_orb / fit.halo.m200m, fit.r_apo / fit.halo.r200m
+    return (
+        f"The orbiting matter weighs {mass:.2f} M200m, and {fit.leak:.1%} of it lies outside the "
+        f"shell. Its first apocentres put r_apo at {radius:.2f} R200m. Press O to see it."
+    )

@@ -40,7 +40,7 @@ STEPS = [
     (
         ".judge",
         "Does the shell follow the edge?",
-        "Give your verdict, and press → for the next halo. Review shows many at once.",
+        "Press O to see only the matter that orbits. Give your verdict, and press → to go on.",
     ),
 ]
 TERMS = {
@@ -52,6 +52,8 @@ TERMS = {
     "Loop": "The filter's guess at the edge in one plane. It keeps the candidates near the loop.",
     "eta": "How strict the filter is. A higher value keeps a narrower band of candidates.",
     "r_kernel": "The radius over which each particle's mass is spread. Small halos need more.",
+    "Orbiting": "Matter that has swung past the centre. The shell should enclose it.",
+    "Leak": "The share of the orbiting mass outside the shell. Over 12% is a failure.",
     "Suspicion": "A score from 0 to 1. Look closely at a shell that scores 0.5 or more.",
     "Trial": "A shell that you are trying, and have not saved.",
     "Repair": "Other parameters for one halo, which mend its shell.",
@@ -59,6 +61,7 @@ TERMS = {
 KEYS = {
     "Everywhere": {
         "← →": "Previous and next halo",
+        "O": "All matter, or orbiting matter",
         "?": "This help",
         "Esc": "Close a menu, or shrink a card",
     },

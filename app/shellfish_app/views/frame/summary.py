@@ -13,7 +13,9 @@ from shellfish_app.parts.theme import PINNED, STALE_ALPHA
 from shellfish_app.state import State
 from shellfish_app.views.frame.flags import FlagsView
 from shellfish_core.finder import Fit
+from shellfish_core.finder.fields import FIELDS
 from shellfish_core.finder.startup import COMPILING
+from shellfish_core.params import Params
 
 _NUMBERS_STYLE = f"""
 .numbers {{ display: grid; grid-template-columns: 1.55fr 1.55fr 2.3fr 0.85fr 1fr 1.1fr 0.8fr;
@@ -264,5 +266,7 @@ def _describe_status(state: State) -> str:
     params = result.fit.params
     kind = "Preview" if result.preview else f"{params.estimator.capitalize()} fit"
     shown = f"{kind} for eta = {params.eta:g}, r_kernel = {params.r_kernel:g}"
+    if params.field != Params().field:
+        shown += f", to {FIELDS[params.field].matter}"
     refitting = state.status == "fitting" or (result.preview and not state.dragging)
     return f"{shown} · refitting…" if refitting else shown

@@ -6,6 +6,7 @@ from functools import cache, lru_cache
 import numpy as np
 
 from shellfish_app.parts import scales, stage, theme
+from shellfish_app.parts.orbit_colors import glow_palette
 from shellfish_app.parts.stage import Layer
 from shellfish_app.pictures import clouds, meshes
 from shellfish_core.analysis.halo import sky
@@ -13,6 +14,7 @@ from shellfish_core.analysis.halo.sections import Section
 from shellfish_core.finder import Fit
 from shellfish_core.halo import Halo
 from shellfish_core.numerics.arrays import Floats
+from shellfish_core.orbits import orbiting_chances
 from shellfish_core.shell import Shell
 from shellfish_core.workspace.neighbours import Neighbours
 
@@ -106,6 +108,22 @@ def matter(cloud: clouds.Cloud) -> Layer | None:
     if not len(cloud.points):
         return None
     return stage.glow(cloud.points, cloud.widths, cloud.weights, _GLOW_LIMITS)
+
+
+def matter_by_orbit(cloud: clouds.Cloud, halo: Halo) -> dict[str, Layer]:
+    """Split the cloud into a layer of orbiting matter and one of infalling matter."""
+    orbits = orbiting_chances(halo)[cloud.rows] > 0.5
+    parts = {
+        "infalling": (~orbits, glow_palette(theme.INFALLING, theme.INFALLING.color)),
+        "orbiting": (orbits, glow_palette(theme.ORBITING, "#fbffe0")),
+    }
+    return {
+        name: stage.glow(
+            cloud.points[rows], cloud.widths[rows], cloud.weights[rows], _GLOW_LIMITS, palette
+        )
+        for name, (rows, palette) in parts.items()
+        if rows.any()
+    }
 
 
 def isosurface(halo: Halo, level: float) -> Layer | None:

@@ -18,6 +18,7 @@ from shellfish_app.views.inspect.neighbours import Nearby
 from shellfish_app.views.inspect.skyplot import select_direction
 from shellfish_app.views.shared.base import CardView
 from shellfish_core.halo import Halo
+from shellfish_core.orbits import velocity_problem
 
 _SCALES = {"radius": scales.RADIUS, "residual": scales.RESIDUAL}
 _NO_FIT = "There is no fit to show."
@@ -69,7 +70,7 @@ class SceneView(CardView):
         self._loader = state.new_queue()
         self._nearby = Nearby(state, self._draw)
         self._ready = False
-        self._asked: tuple[Halo, bool, float | None] | None = None
+        self._asked: tuple[Halo, bool, bool, float | None] | None = None
         self._particle_layers: dict[str, Layer] = {}
         self._stage = Stage(self._load, partial(select_direction, state))
         self._bar = scales.ScaleKey(scales.RADIUS)
@@ -94,7 +95,7 @@ class SceneView(CardView):
         for item in (_COLOR, *_SETTINGS):
             self._card.header.on(item["name"], lambda _: self._draw())
         self._card.header.on("home", lambda _: self._stage.reset_camera())
-        state.follow("inspect", self._draw, "result", "ray", "pinned")
+        state.follow("inspect", self._draw, "result", "ray", "pinned", "orbiting")
         state.follow("inspect", lambda: setattr(self._stage, "faded", state.overdue), "overdue")
 
     def _load(self) -> None:
@@ -125,7 +126,10 @@ class SceneView(CardView):
             return
         chosen, fit, pinned = self._card.header, section.fit, self._state.pinned_fit
         scale = _SCALES[chosen["color"]]
-        self._bar.describe(scale, {"Pinned": theme.PINNED} if pinned else None)
+        keys = {"Pinned": theme.PINNED} if pinned else {}
+        if "orbiting" in self._particle_layers:
+            keys |= {ink.label: ink for ink in (theme.ORBITING, theme.INFALLING)}
+        self._bar.describe(scale, keys)
         shown = dict(self._particle_layers)
         if pinned:
             shown["pinned"] = layers.pinned_shell(pinned.unit_shell)
@@ -145,30 +149,36 @@ class SceneView(CardView):
     def _make_particle_layers(self, halo: Halo) -> None:
         """Make the layers that depend on the particles alone, in the background."""
         chosen = self._card.header
-        glowing = chosen["matter"]
+        glowing, orbiting = chosen["matter"], self._state.orbiting
         level = float(chosen["level"]) if chosen["isosurface"] else None
-        if (halo, glowing, level) == self._asked:
+        if (halo, glowing, orbiting, level) == self._asked:
             return
         if self._asked is None or halo is not self._asked[0] or not (glowing or level):
             self._particle_layers = {}
-        self._asked = (halo, glowing, level)
+        self._asked = (halo, glowing, orbiting, level)
         if self._stage.notice != _NO_FIT:
             self._set_notice("")
 
         cache = self._state.engine.cache
 
         def make(cancel: Event | None = None) -> dict[str, Layer]:
-            made = {
-                "matter": layers.matter(cached_cloud(cache, halo, cancel)) if glowing else None,
-                "isosurface": layers.isosurface(halo, level) if level else None,
-            }
+            made: dict[str, Layer | None] = {}
+            if glowing:
+                cloud = cached_cloud(cache, halo, cancel)
+                split = orbiting and not velocity_problem(halo)
+                made |= (
+                    layers.matter_by_orbit(cloud, halo)
+                    if split
+                    else {"matter": layers.matter(cloud)}
+                )
+            made["isosurface"] = layers.isosurface(halo, level) if level else None
             return {name: layer for name, layer in made.items() if layer}
 
         def deliver(matter: dict[str, Layer]) -> None:
             self._particle_layers = matter
             self._draw()
 
-        if level or (glowing and not known_cloud(cache, halo)):
+        if level or (glowing and (orbiting or not known_cloud(cache, halo))):
             self._jobs.submit(make, deliver, self._set_notice)
         else:
             # A prefetched cloud is shown with its shell, which saves the page a second redraw.

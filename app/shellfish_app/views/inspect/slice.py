@@ -21,9 +21,11 @@ from shellfish_app.views.inspect.neighbours import Circles, Exports, Nearby
 from shellfish_app.views.shared.base import CardView
 from shellfish_app.views.shared.density_map import PLANES, DensityMap
 from shellfish_app.views.shared.figures import Recipe, figure_exports, plane_options
+from shellfish_app.views.shared.orbiting import link_orbiting, orbiting_toggle
 from shellfish_core.analysis.halo.original_shells import original_outlines
 from shellfish_core.analysis.halo.sections import Section
 from shellfish_core.numerics.arrays import Floats
+from shellfish_core.orbits import velocity_problem
 
 # A loop further than this from the shell, in R_sp, gets a note, since it looks like a failure.
 _STRAY_LOOP = 0.15
@@ -79,6 +81,8 @@ class SliceView(CardView):
         self._card = self._make_card()
         self._card.header.stylesheets = [*self._card.header.stylesheets, _HEADER_STYLE]
         self._listen()
+        link_orbiting(state, self._card.legend)
+        state.follow("inspect", lambda: self._map.show_orbiting(state.orbiting), "orbiting")
         state.follow("inspect", self._reveal, "ray", "ray_chosen")
         state.follow("inspect", self._update, "result", "ray", "pinned", "overdue")
         state.follow("inspect", self._show_plane, "plane", "result")
@@ -109,7 +113,7 @@ class SliceView(CardView):
                     icon="settings",
                 ),
             ],
-            legend=[_key("shell")],
+            legend=[orbiting_toggle()],
             subject=self._subject,
             exports=figure_exports(self._recipe)
             | {
@@ -173,9 +177,13 @@ class SliceView(CardView):
         keys = [_key(name) for name in shown]
         if self._state.pinned_fit:
             keys.append(ui.key(theme.PINNED, "The shell that was pinned.", "Pinned"))
-        self._card.legend.set_items(*keys)
+        self._card.legend.set_items(*keys, ui.spacer(), orbiting_toggle())
         if self._section is None:
             self._note.say("")
+        elif self._map.orbiting and (problem := velocity_problem(self._section.fit.halo)):
+            self._note.say(f"All matter is shown. {problem.text}")
+        elif self._map.orbiting:
+            self._note.say("Only the matter that orbits is shown. The shell should enclose it.")
         else:
             at_work = any(name in shown for name in _FINDER_LAYERS)
             self._note.say(_describe_plane(self._section) if at_work else _INVITATION)
@@ -248,6 +256,8 @@ class SliceView(CardView):
 
     def _recipe(self) -> Recipe | None:
         shown, options = self._shown(), plane_options(self._state) | self._map.options()
+        if self._map.orbiting and self._section and not velocity_problem(self._section.fit.halo):
+            options["orbiting"] = True
         if "neighbours" in shown:
             options["neighbours"] = self._circles.rows() or None
         if "original" in shown:

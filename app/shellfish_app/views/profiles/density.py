@@ -10,6 +10,7 @@ from bokeh.plotting import figure
 from shellfish_app.parts import controls as ui
 from shellfish_app.parts import theme
 from shellfish_app.parts.card import Card
+from shellfish_app.parts.orbit_colors import LINES
 from shellfish_app.parts.readout import Note
 from shellfish_app.parts.sources import fill, make_source
 from shellfish_app.parts.theme import MEAN, MEDIAN
@@ -19,7 +20,12 @@ from shellfish_app.views.shared.base import CardView
 from shellfish_app.views.shared.figures import Recipe, figure_exports, span
 from shellfish_app.views.shared.profile_plot import LEGEND, NO_MEDIAN, ProfilePlot, is_drawn
 from shellfish_core.analysis.halo.percentiles import profile_table
-from shellfish_core.analysis.halo.profiles import INNERMOST_EDGE, RadialProfiles, radial_profiles
+from shellfish_core.analysis.halo.profiles import (
+    INNERMOST_EDGE,
+    RadialProfiles,
+    radial_profiles,
+    split_profile,
+)
 from shellfish_core.halo import Halo
 from shellfish_core.numerics.arrays import Floats
 
@@ -53,6 +59,10 @@ class DensityView(CardView):
             f"percentile{end}": theme.Curve(plot, f"density.percentile{end}", _PERCENTILE)
             for end, plot in panels.items()
         }
+        self._split = {
+            name: theme.Curve(self._plot.density, f"density.{name}", ink)
+            for name, ink in LINES.items()
+        }
         self._shell = ShellRange(state, "density", *panels.values())
         self._card = Card(
             "density",
@@ -64,6 +74,10 @@ class DensityView(CardView):
             legend=[
                 *LEGEND[:2],
                 ui.key(_PERCENTILE, "The percentile chosen above, unless it is the median."),
+                *(
+                    ui.key(ink, f"The part of the mean that is {name}.")
+                    for name, ink in LINES.items()
+                ),
                 ui.toggle("errors", "Errors", _ERRORS_TIP, ink=_ERRORS),
                 *SHELL_LEGEND,
             ],
@@ -85,7 +99,9 @@ class DensityView(CardView):
 
             def measure(_: object) -> tuple[RadialProfiles, pd.DataFrame]:
                 profiles = radial_profiles(result.halo)
-                return profiles, profile_table(profiles, percentile)
+                return profiles, profile_table(profiles, percentile).assign(
+                    **split_profile(result.halo)
+                )
 
             self._jobs.submit(measure, lambda made: self._draw(*made, percentile), self._clear)
 
@@ -97,6 +113,10 @@ class DensityView(CardView):
             self._note.say(_describe(profiles))
         for name, curve in self._curves.items():
             curve.draw(*((profiles.radii, table[name]) if extra else ()))
+        for name, curve in self._split.items():
+            curve.draw(
+                *((profiles.radii, table[name].clip(_BELOW_THE_PLOT)) if name in table else ())
+            )
         for name, band in self._bands.items():
             ends = table[[f"{name}_low", f"{name}_high"]].to_numpy()
             if not name.endswith("_slope"):
@@ -110,7 +130,7 @@ class DensityView(CardView):
         self._asked = self._profiles = self._table = None
         self._note.say(reason, verbatim=True)
         self._plot.draw(None)
-        for curve in self._curves.values():
+        for curve in (self._curves | self._split).values():
             curve.draw()
         for band in self._bands.values():
             band.draw(np.empty(0), None)
@@ -120,6 +140,7 @@ class DensityView(CardView):
             "profiles",
             percentile=self._card.header["percentile"],
             errors=self._card.legend["errors"],
+            orbits=True,
             xlim=span(self._plot.density.x_range),
         )
 
@@ -130,7 +151,7 @@ class DensityView(CardView):
     def _fade(self) -> None:
         faded = self._state.halo_overdue
         self._plot.fade(faded)
-        for curve in self._curves.values():
+        for curve in (self._curves | self._split).values():
             curve.fade(faded)
 
 

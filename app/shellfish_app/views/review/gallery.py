@@ -28,6 +28,7 @@ from shellfish_app.state.offers import Offers
 from shellfish_app.state.review_queue import ANY, ORDERS, VERDICT_FILTERS, progress, review_order
 from shellfish_app.views.review.tiles import Tile, TileMaker
 from shellfish_app.views.shared.base import CardView
+from shellfish_app.views.shared.orbiting import link_orbiting, orbiting_toggle
 from shellfish_app.views.shared.styles import control_styles
 from shellfish_core.analysis.quality.assessment import FLAG_LABELS, by_urgency
 from shellfish_core.analysis.quality.repairs import describe_repair
@@ -111,6 +112,7 @@ class GalleryView(CardView):
             controls=[
                 ui.key(theme.SHELL, "Where the shell cuts the slice.", "Shell"),
                 ui.key(theme.R200M, "The circle of radius R200m."),
+                orbiting_toggle(),
                 ui.choice("size", "Size", "Space opens the close-up.", _SIZES, value="medium"),
                 ui.choice("order", "Order", _ORDER_TIP, ORDERS),
                 ui.menu(
@@ -122,6 +124,7 @@ class GalleryView(CardView):
             ],
             exports={"catalog.csv": lambda: Draft(*export_catalog(self._engine, state.outbox))},
         )
+        link_orbiting(state, self._card.header)
         self._usual = {name: self._card.header[name] for name in GALLERY_CHOICES}
         self._card.header.values = self._card.header.values | state.listing.gallery
         self._card.header.param.watch(self._note_choices, "values")

@@ -8,8 +8,8 @@ function makeTile(onclick, ondblclick) {
     slices: part("slices", "div"), flags: part("flags printed"), note: part("note quiet"),
   }
   const tile = make("div", {className: "tile", role: "option", onclick, ondblclick},
-    make("div", {className: "line"}, parts.key, parts.name, parts.epoch, parts.kind, parts.verdict, parts.radius, parts.suspicion),
-    parts.slices, make("div", {className: "line"}, parts.flags, parts.note))
+    make("div", {className: "line"}, parts.key, parts.name, parts.epoch, parts.kind, parts.verdict, parts.suspicion),
+    parts.slices, make("div", {className: "line"}, parts.flags, parts.note, parts.radius))
   parts.suspicion.title = "Suspicion: from 0 for a shell with nothing against it, to 1."
   return Object.assign(tile, {parts})
 }
@@ -24,7 +24,8 @@ function fillTile(tile, shell, picture, {widths, suspect}) {
   tile.title = shell.snapshot ? `${shell.name} of ${shell.snapshot}. Double-click to inspect it.` : ""
   typeset(kind, shell.key ? shell.changes ?? "" : shell.trial ? "Trial" : shell.own ? "Own settings" : "")
   kind.title = shell.changes ?? ""
-  typeset(radius, picture?.r_sp ? `R_sp = ${picture.r_sp.toFixed(2)} R200m` : "")
+  const leak = picture?.leak == null ? "" : `, leak ${(100 * picture.leak).toFixed(0)}%`
+  typeset(radius, picture?.r_sp ? `R_sp = ${picture.r_sp.toFixed(2)} R200m${leak}` : "")
   suspicion.textContent = score == null ? "" : `Suspicion ${score.toFixed(2)}`
   suspicion.classList.toggle("suspect", score >= suspect)
   const {sign, label} = VERDICTS[shell.verdict] ?? {}

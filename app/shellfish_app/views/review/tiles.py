@@ -20,6 +20,8 @@ class TileMaker:
         self._wanted: Sequence[Tile] = ()
         self._delivered: set[Tile] = set()
         self._making: Tile | None = None
+        self._orbiting = state.orbiting
+        state.follow("review", lambda: self._switch(state.orbiting), "orbiting")
 
     def want(self, tiles: Sequence[Tile]) -> None:
         self._wanted = tiles
@@ -30,6 +32,12 @@ class TileMaker:
         self._making = None
         self._jobs.cancel()
 
+    def _switch(self, orbiting: bool) -> None:
+        """Make every wanted tile again, with the other matter."""
+        self._orbiting, self._making = orbiting, None
+        self._delivered.clear()
+        self._advance()
+
     def _advance(self) -> None:
         tile = next((tile for tile in self._wanted if tile not in self._delivered), None)
         if tile is None:
@@ -37,7 +45,7 @@ class TileMaker:
         elif tile != self._making:
             self._making = tile
             self._jobs.submit(
-                partial(triptych, self._engine, *tile),
+                partial(triptych, self._engine, *tile, orbiting=self._orbiting),
                 partial(self._finish, tile),
                 lambda message: self._finish(tile, Triptych(error=message)),
             )

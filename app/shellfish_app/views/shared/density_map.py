@@ -110,6 +110,14 @@ class DensityMap(pn.viewable.Viewer):
         if not self.waiting:
             draw()
 
+    def show_orbiting(self, orbiting: bool) -> None:
+        self._want(orbiting=orbiting)
+
+    @property
+    def orbiting(self) -> bool:
+        """Whether the image on view was asked to show only the orbiting matter."""
+        return self._shown.orbiting
+
     def lift(self, *curves: theme.Curve) -> None:
         """Move curves to the overlay canvas, so that changing them does not repaint the map."""
         for curve in curves:

@@ -27,6 +27,7 @@ from shellfish_core.sampling import AUTO, PAPER_KERNEL, auto_kernel
 from shellfish_core.workspace.keys import HaloKey
 
 _SCOPES = {"0": "This halo", "8": "Sample of 8", "24": "Sample of 24"}
+_OF_ORBITS = (sweeps.LEAK, sweeps.OVER_APOCENTRE)
 _PAPER = theme.Ink("Paper", theme.R200M.color, marker="corner")
 _TIP = (
     "The shell at each pair of eta and r_kernel, with the other parameters as set and the grid "
@@ -36,13 +37,13 @@ _TIP = (
 _SOUND_TIP = (
     f"One region where R_sp changes by less than {advice.STEADY_CHANGE:.0%} for a "
     f"{advice.STEADY_STEP:.0%} step in either parameter, and the suspicion is under "
-    f"{advice.SUPPORTED}. Cells on the rim lack a neighbour, so they never count."
+    f"{advice.SUPPORTED}. With velocities, the shell must also agree with the orbits. "
+    "Cells on the rim lack a neighbour, so they never count."
 )
 _ADVICE_STYLE = """
 :host { position: relative; font-size: 13px; line-height: 16px; }
 p { position: absolute; inset: 0; margin: 0; overflow-y: auto; }
 """
-# Under this key, the cache holds the size of a sample whose map was left unfinished.
 _SCOPE_TIP = "Map this halo, or the median of halos taken evenly from those in the list."
 
 
@@ -138,9 +139,19 @@ class MapView(StudyView):
         y, x = np.array([sweeps.map_cell(trial) for trial in trials], int).reshape(-1, 2).T
         values = sweeps.map_values(maps, quantity)[y, x]
         about = []
-        for trial, value in zip(trials, values, strict=True):
-            cause = trial.status if len(maps) == 1 else "most of the halos failed"
-            found = cause if np.isnan(value) else f"{scale.label} = {value:.4g}"
+        r_sp, leaks, ratios = (
+            sweeps.map_values(maps, it)[y, x] for it in (MAP_RADIUS, *_OF_ORBITS)
+        )
+        for trial, value, size, leak, ratio in zip(
+            trials, values, r_sp, leaks, ratios, strict=True
+        ):
+            found = f"{scale.label} = {value:.4g}"
+            if np.isnan(size):
+                found = trial.status if len(maps) == 1 else "most of the halos failed"
+            elif np.isnan(value):
+                found = "the orbits are unknown"
+            elif not np.isnan(leak):
+                found += f"; leaks {leak:.0%}, at {ratio:.2f} r_apo"
             about.append(f"eta {trial.varied['eta']}, r_kernel {trial.varied['r_kernel']}: {found}")
         texts, inks = cell_texts(values, scale)
         fill(
@@ -161,6 +172,8 @@ class MapView(StudyView):
         self._state.engine.memory.map_scope = self._card.header["scope"] if unfinished else ""
         if not self._studies:
             return "No halos are listed. Widen the list's filter."
+        if quantity in _OF_ORBITS and np.isfinite(r_sp).any() and np.isnan(values).all():
+            return "This needs the particles' orbits, which are unknown without sound velocities."
         subject = f"Median of {len(maps)} halos" if len(maps) > 1 else "One halo"
         return f"{subject}, grid estimator. Click a cell to try it."
 

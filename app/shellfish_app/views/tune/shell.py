@@ -1,6 +1,7 @@
 """The shell on view, beside the map whose cells choose it."""
 
 from functools import partial
+from math import isnan
 
 import param
 from panel.custom import JSComponent
@@ -44,7 +45,9 @@ class ShellView(CardView):
         super().__init__(state)
         self._display = ShellDisplay(sizing_mode="stretch_both", margin=0)
         self._card = Card("shell", "Shell on view", _TIP, self._display, subject=self._subject)
-        state.follow("tune", self._refresh, "result", "stale", "overdue", "trial", "error")
+        state.follow(
+            "tune", self._refresh, "result", "stale", "overdue", "trial", "error", "orbiting"
+        )
 
     def _refresh(self) -> None:
         state = self._state
@@ -52,7 +55,7 @@ class ShellView(CardView):
         if state.error:
             self._say(state.error)
         elif shown := state.shown:
-            draw = partial(triptych, state.engine, shown.key, shown.params)
+            draw = partial(triptych, state.engine, shown.key, shown.params, orbiting=state.orbiting)
             self._jobs.submit(draw, partial(self._show, shown), self._say)
         else:
             self._display.faded = state.overdue or not state.stale
@@ -60,6 +63,7 @@ class ShellView(CardView):
     def _show(self, shown: Shown, picture: Triptych) -> None:
         kind = "Trial" if shown.trial else "Saved shell"
         found = "" if picture.error else f"R_sp = {picture.r_sp:.2f} R200m"
+        found += "" if isnan(picture.leak) else f", leak {picture.leak:.0%}"
         caption = f"{kind} of halo {shown.key.id}: {describe_params(shown.params)}\n{found}"
         self._display.param.update(
             shown={"picture": picture.message(), "caption": caption, "error": picture.error},
