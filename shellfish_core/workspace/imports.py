@@ -135,6 +135,16 @@ class ImportLog:
         with self.database.reading() as connection:
             return read_origins(connection, current, epochs)
 
+    def successors(self) -> dict[str, str]:
+        """Map each import that changed files have replaced to the one that is listed instead."""
+        listed = self.origins(current=True)
+        return {
+            name: new
+            for name, origin in self.origins().items()
+            for new in reversed(listed)
+            if name not in listed and listed[new].replaces(origin)
+        }
+
     def latest(self) -> Origin | None:
         """The origin of the listed snapshot that was used last."""
         return next(iter(self.origins(current=True).values()), None)

@@ -2,6 +2,8 @@
 
 import csv
 import time
+from contextlib import closing
+from dataclasses import replace
 from io import StringIO
 from queue import Queue
 
@@ -134,3 +136,19 @@ def test_the_work_can_be_stopped(engine, workspace, how):
         {"button": lambda: tab.act("stop"), "tab": tab.state.close, "server": engine.close}[how]()
         tab.settle()
     assert (tab.state.key, workspace.keys()) == (LARGE, [LARGE, MIDDLE])
+
+
+def test_a_link_and_a_repair_follow_their_halo_after_a_row_is_corrected(
+    workspace, tmp_path, recwarn, capsys
+):
+    workspace.settings.save(MIDDLE, replace(QUICK, eta=7))
+    catalog = tmp_path / "halos.csv"
+    catalog.write_text(catalog.read_text().replace("8000000000000.0", "8100000000000.0"))
+    options = {"catalog": catalog, "workspace": workspace.root, "min_particles": 5000}
+    assert load(tmp_path / "snap.hdf5", **options).fit_all().set_index("id").eta[2] == 7
+    assert "are not used" not in "".join(
+        [capsys.readouterr().err, *(str(it.message) for it in recwarn)]
+    )
+    with closing(Engine(workspace)) as engine:
+        tab = Tab(engine, snapshot="snap", halo="2")
+        assert (tab.problems, tab.state.key) == ("", HaloKey("snap-2", 2))

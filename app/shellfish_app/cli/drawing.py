@@ -98,6 +98,9 @@ class Drawing:
         self._rows = self.simulation.results(settings, self.report)
         view = view or ("overview" if len(self._rows) == 1 else "slice")
         keys = sorted(self._rows, key=self._suspicion, reverse=True)[:most]
+        if not self.titled:
+            # With no suspicion on the page, that order would look random.
+            keys.sort(key=lambda key: -float(self._rows[key]["m200m"]))
         self._check_auto_counts(keys)
         metadata = self._metadata(view) | {"halos": [self._listed(key) for key in keys]}
         if len(keys) == 1:

@@ -46,6 +46,8 @@ class SavedShells:
         self.closed = False
         # The snapshots whose catalogs may have more halos than the table.
         self.catalogued: list[str] = []
+        # The listed snapshot that has taken the place of each one whose files have changed.
+        self.successors: dict[str, str] = {}
         # The second lock is held while the disk is used, so only writers take it.
         self._settings_lock, self._applying = Lock(), Lock()
 
@@ -53,6 +55,7 @@ class SavedShells:
         """Take the workspace's halos and results. Call it before any tab is opened on them."""
         halos = HaloTable(with_ratio(self._workspace.table_under(self.settings)))
         self.reviews = Reviews(self._workspace.database, halos, lambda: self.settings)
+        self.successors = self._workspace.imports.successors()
         self.halos, self.catalogued = halos, catalogued(self._workspace)
 
     def params_for(self, key: HaloKey) -> Params:

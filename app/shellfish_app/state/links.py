@@ -110,6 +110,8 @@ def read_query(
 
     `gallery` holds the options of each of the gallery's choices.
     """
+    if successor := state.engine.saved.successors.get(query.get("snapshot", "")):
+        query = {**query, "snapshot": successor}
     problems = _read_halo(state, query) + _read_params(state, query)
     problems += _read_listing(state.listing, query, gallery or {}) + _read_limits(state, query)
     problems += _read_admission(state, query)

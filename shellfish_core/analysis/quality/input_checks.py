@@ -73,6 +73,8 @@ def _absence(halo: Halo, profile: EnclosedProfile) -> Fault | None:
         found = {0: "No particles lie", 1: "Only 1 particle lies"}
         seen = found.get(halo.n200m, f"Only {halo.n200m} particles lie")
         seen += " within R200m of the centre"
+        if _WRONG[0] < share < _WRONG[1]:
+            return Fault("no_halo", f"{seen}, which is too few for a shell.", fatal=True)
     else:
         mass, noise = profile.within(1), 1 / sqrt(halo.n200m)
         core = profile.within(0.5) / mass

@@ -239,8 +239,8 @@ class Import:
         records = {halo: it.record for halo, it in heirs.items()}
         self.known |= records
         self._announce({halo: it for halo, it in records.items() if self._is_stored(halo)})
-        if heirs:
-            self.report.note(f"Halos that are unchanged since an earlier import: {len(heirs):,}.")
+        if count := sum(it.listed for it in records.values()):
+            self.report.note(f"Halos that are unchanged since an earlier import: {count:,}.")
 
     def _extract(self, opened: Opened, origin: Origin, targets: dict[int, Target]) -> None:
         """Cut out the targets that are still missing."""

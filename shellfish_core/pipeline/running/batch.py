@@ -48,7 +48,8 @@ def _warn_of_unused_settings(
     workspace: Workspace, keys: Sequence[HaloKey], settings: Settings, report: Report
 ) -> None:
     unknown = {key.snapshot for key in settings.own} - {key.snapshot for key in keys}
-    unknown -= workspace.histories.epochs().keys()
+    # The halos of a replaced import have passed their settings on to the new one.
+    unknown -= workspace.histories.epochs().keys() | workspace.imports.successors().keys()
     # Reading every record is slow, so it comes last.
     if unknown and (unknown := unknown - {key.snapshot for key in workspace.records()}):
         report.warn(
