@@ -16,7 +16,6 @@ import numpy as np
 import pandas as pd
 from small_halos import DEMO, Large, thin, twins
 from spoiling import TUNING, coarse_halos, demo_halos
-from suspicion import TUNING_BELOW_X, area_under_roc
 
 from shellfish_core import Params
 from shellfish_core.analysis.quality.evidence import gather_evidence
@@ -26,6 +25,8 @@ from shellfish_core.finder import fit_halo
 from shellfish_core.halo import Halo
 from shellfish_core.workspace.settings import DEFAULTS
 
+# In Mpc/h. A cut in space keeps a halo and its earlier self on one side.
+TUNING_BELOW_X = 25
 RAYS = {"paper": Params(r_kernel="auto"), "auto": DEFAULTS}
 TRIED = [(24, 32), (34, 32), (34, 48), (34, 64), (44, 32), (55, 32), (55, 64), (89, 64)]
 KERNEL_EDGES = [0, 0.255, 0.325, 0.4, 0.6]
@@ -70,7 +71,6 @@ def report_twins(folder: Path, seeds: int) -> bool:
 
 def report_held_out(folder: Path) -> None:
     """Compare the shells and checks of the half of the box that played no part in the tuning."""
-    labels = pd.read_csv(Path(__file__).with_name("model_labels.csv"), index_col=[0, 1]).label
     halos = {it[:2]: it[2] for it in coarse_halos(folder) if it[2].center[0] >= TUNING_BELOW_X}
     # Another seed of the paper's rays shows how much of a difference is chance.
     choices = RAYS | {"paper, seed 1": replace(RAYS["paper"], seed=1)}
@@ -78,8 +78,6 @@ def report_held_out(folder: Path) -> None:
         name: pd.DataFrame(measure(halo, params) for halo in halos.values())
         for name, params in choices.items()
     }
-    label = pd.Series([labels[key] for key in halos])
-    sure, failed = label != "unsure", label == "doubtful"
 
     def statistics(part: pd.DataFrame) -> dict[str, float]:
         apart, suspect = part.r_sp / fits["paper"].r_sp - 1, part.suspicion >= SUSPECT
@@ -94,9 +92,7 @@ def report_held_out(folder: Path) -> None:
             "total error": (part.r_sp_err_total / part.r_sp).median(),
             "empty sky": part.empty_sky.mean(),
             "eta_sensitive": part["flags"].str.contains("eta_sensitive").sum(),
-            "caught": (suspect & failed).sum(),
-            "false alarms": (suspect & sure & ~failed).sum(),
-            "AUC": area_under_roc(part.suspicion[sure], failed[sure]),
+            "suspect": suspect.sum(),
         }
 
     print(pd.DataFrame({name: statistics(it) for name, it in fits.items()}).round(4).to_string())

@@ -79,6 +79,15 @@ def shell(demo: Simulation) -> Figure:
     return sheet([bare, drawn], 2)
 
 
+def orbiting(demo: Simulation) -> Figure:
+    fit = fitted(demo, 6)
+    every = plots.density_slice(fit, layers=["shell"], title="All matter", colorbar=False)
+    return sheet(
+        [every, plots.density_slice(fit, layers=["shell"], orbiting=True, title="Orbiting matter")],
+        2,
+    )
+
+
 def steps(demo: Simulation) -> Figure:
     fit = fitted(demo, TEACHING_HALO)
     cut = plots.density_slice(fit, layers=["ray", *CANDIDATES], ray=160, colorbar=False)
@@ -99,6 +108,7 @@ def profile_check(demo: Simulation) -> Figure:
 FIGURES: dict[str, Callable[[Simulation], Figure]] = {
     "shell": shell,
     "steps": steps,
+    "orbiting": orbiting,
     "overview": lambda demo: plots.overview(fitted(demo, TEACHING_HALO), ray=160),
     "sound": partial(examples, cases=SOUND),
     "failed": partial(examples, cases=FAILED),

@@ -1,6 +1,7 @@
 """`shellfish fit`."""
 
 import shlex
+from math import isnan
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -73,6 +74,12 @@ def fit(
     report.note(f"Fitted {len(scores):,} of {len(results):,} halos. Wrote {out}")
     if not scores:
         return
+    fitted_rows = (row for row in results.values() if row["status"] == OK)
+    if blind := sum(isnan(float(row["leak"])) for row in fitted_rows):
+        report.note(
+            f"Shells without sound velocities: {blind:,}. They have no leak, m_orb or r_apo, and "
+            "their suspicion rests on the density alone."
+        )
     suspect = sum(score >= SUSPECT for score in scores)
     shells = f"{len(scores):,} {'shell' if len(scores) == 1 else 'shells'}"
     report.note(

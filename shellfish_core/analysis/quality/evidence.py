@@ -1,4 +1,4 @@
-"""Measurements that tell a sound shell from a failed one. None assumes a typical radius."""
+"""Measurements that tell a sound shell from a failed one."""
 
 from dataclasses import fields, replace
 from functools import cache

@@ -22,7 +22,7 @@ WITHOUT_ORBITS: Model = [
     (-10.85, {"lobes": 59.84}),
     (-14.68, {"dense_outside": 5.15, "sparse_kernel": 8.53, "empty_sky": 19.86}),
     (-10.19, {"overshoot": 38.67, "profile_miss": 4.02}),
-    (-22.1, {"dense_outside": 2.85, "loop_miss": 42.64, "half_miss": 13.3}),
+    (-22.09, {"dense_outside": 2.85, "loop_miss": 42.6, "half_miss": 13.28}),
 ]
 # The median evidence of sound shells.
 SOUND = Evidence(0.07, 0.14, 0.07, 1.33, 0.0, 0.02, 0.14, 0.1, 0.03, 0.0, 0.01)

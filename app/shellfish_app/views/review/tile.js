@@ -32,7 +32,7 @@ function fillTile(tile, shell, picture, {widths, suspect}) {
   verdict.textContent = !label ? "" : shell.stale ? `${label}, out of date` : `${sign} ${label}`
   tile.className = `tile ${shell.verdict ?? ""} ${shell.stale ? "stale" : ""} ${shell.trial && !shell.key ? "trial" : ""}`
   flags.textContent = flags.title = picture?.error || (picture?.flags ?? shell.flags ?? []).join(" · ")
-  if (!picture?.error) typeset(flags, flags.title)
+  if (!picture?.error) flags.title = typeset(flags, flags.title).textContent
   note.textContent = note.title = shell.note ? `✎ ${shell.note}` : ""
   if (picture && picture.drawn !== widths.join()) Object.assign(picture, {drawn: widths.join(), canvases: drawTriptych(picture, widths)})
   const canvases = picture?.canvases ?? []

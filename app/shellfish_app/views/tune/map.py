@@ -62,7 +62,7 @@ class MapView(StudyView):
         self._row_labels: list[str] = []
         self._suspicion = nan
         self._advice = Readout(
-            stylesheets=[_ADVICE_STYLE], sizing_mode="stretch_width", height=32, margin=0
+            stylesheets=[_ADVICE_STYLE], sizing_mode="stretch_width", height=48, margin=0
         )
         self._scale = ScaleKey(MAP_SCALES[MAP_RADIUS])
         legend = ui.Controls(
