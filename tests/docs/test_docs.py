@@ -34,7 +34,7 @@ RECIPES = {
 # Flags of docker, podman, dask and the project's scripts.
 OTHER_FLAGS = (
     "build-arg env first-run format host large nthreads nworkers original publish read-only rm "
-    "repeats runs seconds security-opt small tag tmpfs tracks-only tune user userns volume"
+    "actions repeats runs seconds security-opt small tag tmpfs tracks-only tune user userns volume"
 )
 
 
