@@ -80,7 +80,7 @@ def shell(demo: Simulation) -> Figure:
 
 
 def orbiting(demo: Simulation) -> Figure:
-    fit = fitted(demo, 6)
+    fit = fitted(demo, 7)
     every = plots.density_slice(fit, layers=["shell"], title="All matter", colorbar=False)
     return sheet(
         [every, plots.density_slice(fit, layers=["shell"], orbiting=True, title="Orbiting matter")],
