@@ -174,7 +174,7 @@ class Fit(Printable):
     @property
     def leak_err(self) -> float:
         """float: The error of `leak`."""
-        return leak_error(self.leak)
+        return leak_error(self.halo, self.leak)
 
     @property
     def r_apo(self) -> float:

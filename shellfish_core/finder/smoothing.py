@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy import float32 as f32
 
+from shellfish_core.finder.fastmath import log
 from shellfish_core.finder.profiles import Profiles
 from shellfish_core.numerics.arrays import Floats, Ints, freeze
-from shellfish_core.numerics.fastmath import log
 from shellfish_core.numerics.parallel import vector_kernel
 from shellfish_core.params import Params
 

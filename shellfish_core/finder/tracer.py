@@ -16,10 +16,10 @@ import numpy as np
 from numpy import float32 as f32
 from numpy import uint64 as u64
 
+from shellfish_core.finder.fastmath import arctan2, log
 from shellfish_core.finder.planes import Planes
 from shellfish_core.halo import Halo
 from shellfish_core.numerics.arrays import Floats, Ints
-from shellfish_core.numerics.fastmath import arctan2, log
 from shellfish_core.numerics.parallel import Workers, chunks, vector_kernel
 from shellfish_core.params import Params
 

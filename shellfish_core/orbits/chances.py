@@ -12,8 +12,9 @@ from shellfish_core.orbits.features import feature_blocks
 from shellfish_core.orbits.motion import velocity_problem
 from shellfish_core.orbits.network import Network, shipped_network
 
-# Cells along a side of the grid on which chances are passed to particles that have no velocity.
-_SPREADING_CELLS = 56
+# Cells along a side of the grids on which chances are passed to particles that have no velocity.
+_SPREADING_CELLS = (18, 56)
+_COARSER_WEIGHT = f32(0.02)
 
 
 @per_halo
@@ -38,9 +39,12 @@ def chances_by(network: Network, halo: Halo) -> Floats:
 
 def _spread(known: Floats, offsets: Floats) -> Floats:
     """Give each particle that has no velocity the mean chance of those around it that have."""
-    offsets, grid = np.array(offsets, f32, order="C"), empty_grid(_SPREADING_CELLS)
-    values = np.zeros((len(known), CHANNELS), f32)
+    offsets, values = np.array(offsets, f32, order="C"), np.zeros((len(known), CHANNELS), f32)
     values[:, 0], values[:, 1] = known, 1
-    deposit(grid, offsets[: len(known)], values)
-    orbiting, count = gather(grid, offsets[len(known) :])[:2]
-    return np.concatenate([known, (orbiting / count.clip(1e-3)).clip(0, 1)])
+    chances = np.zeros(len(offsets) - len(known), f32)
+    # Where a finer grid has next to no such particles, the coarser grid's mean stands.
+    for cells in _SPREADING_CELLS:
+        deposit(grid := empty_grid(cells), offsets[: len(known)], values)
+        orbiting, count = gather(grid, offsets[len(known) :])[:2]
+        chances = (orbiting + _COARSER_WEIGHT * chances) / (count + _COARSER_WEIGHT)
+    return np.concatenate([known, chances.clip(0, 1)])

@@ -11,7 +11,6 @@ from numpy import float32 as f32
 
 from shellfish_core.halo import Halo
 from shellfish_core.numerics.arrays import Floats
-from shellfish_core.numerics.fastmath import log
 from shellfish_core.numerics.parallel import vector_kernel
 from shellfish_core.orbits.cells import CHANNELS, HALF_SIDE, deposit, empty_grid, gather
 from shellfish_core.orbits.motion import scaled_velocities
@@ -72,7 +71,7 @@ def _own_features(offsets: Floats, velocities: Floats, out: Floats) -> Floats:
         radius = max(np.sqrt(x * x + y * y + z * z), f32(1e-4))
         outward[0, i], outward[1, i], outward[2, i] = x / radius, y / radius, z / radius
         radial, square = (x * u + y * v + z * w) / radius, u * u + v * v + w * w
-        out[0, i], out[1, i], out[2, i] = radius, log(radius + f32(0.1)), radial
+        out[0, i], out[1, i], out[2, i] = radius, np.log(radius + f32(0.1)), radial
         out[3, i], out[4, i] = np.sqrt(max(square - radial * radial, f32(0))), np.sqrt(square)
     return outward
 
@@ -89,7 +88,7 @@ def _local_features(
         along = u * outward[0, i] + v * outward[1, i] + w * outward[2, i]
         du, dv, dw = velocities[0, i] - u, velocities[1, i] - v, velocities[2, i] - w
         # The density, and the flow's radial and tangential speeds.
-        out[0, i], out[1, i] = log(mass / volume), radial
+        out[0, i], out[1, i] = np.log(mass / volume), radial
         out[2, i] = np.sqrt(max(flow - along * along, f32(0)))
         # The dispersion, in all directions and radially.
         out[3, i] = np.sqrt(max(sums[4, i] / mass - flow, f32(0)))

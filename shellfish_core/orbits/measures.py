@@ -11,7 +11,7 @@ from shellfish_core.numerics.arrays import Floats, freeze
 from shellfish_core.numerics.caching import per_halo
 from shellfish_core.orbits.cells import HALF_SIDE
 from shellfish_core.orbits.chances import orbiting_chances
-from shellfish_core.orbits.motion import scaled_velocities, velocity_problem
+from shellfish_core.orbits.motion import moving_count, scaled_velocities, velocity_problem
 
 PERCENTILE = 0.87
 # An orbiting particle whose radial speed is under about this many V200m is taken to be turning.
@@ -26,6 +26,7 @@ USUAL_RATIO, RATIO_LIMITS = 1.06, (0.89, 1.23)
 _MASS_SCATTER, _APOCENTRE_SCATTER = 0.034, 0.073
 # The leak's scatter is this share of its square root.
 _LEAK_SCATTER = 0.04
+_FEWEST_TESTED = 700
 
 
 class OrbitingMatter(NamedTuple):
@@ -43,7 +44,9 @@ def orbiting_matter(halo: Halo) -> OrbitingMatter:
         return OrbitingMatter()
     mass = float(orbiting_weights(halo).sum(dtype=float)) * halo.particle_mass
     radius = APOCENTRE_FACTOR * turning_radius(halo) ** APOCENTRE_POWER
-    return OrbitingMatter(mass, _MASS_SCATTER * mass, radius, _APOCENTRE_SCATTER * radius)
+    noise = _shot_noise(halo)
+    errors = noise * _MASS_SCATTER * mass, noise * _APOCENTRE_SCATTER * radius
+    return OrbitingMatter(mass, errors[0], radius, errors[1])
 
 
 @per_halo
@@ -79,5 +82,10 @@ def turning_radius(halo: Halo) -> float:
     return float(np.interp(PERCENTILE * inside[-1], inside, np.linspace(0, HALF_SIDE, len(inside))))
 
 
-def leak_error(leak: float) -> float:
-    return _LEAK_SCATTER * sqrt(leak)
+def leak_error(halo: Halo, leak: float) -> float:
+    return _LEAK_SCATTER * sqrt(leak) * _shot_noise(halo) if leak >= 0 else nan
+
+
+def _shot_noise(halo: Halo) -> float:
+    """The factor by which the errors grow if fewer particles have velocities than in the tests."""
+    return sqrt(max(_FEWEST_TESTED / moving_count(halo), 1))

@@ -79,6 +79,11 @@ def scaled_velocities(halo: Halo) -> Floats:
     return scaled
 
 
+def moving_count(halo: Halo) -> int:
+    """Count the particles inside R200m that have velocities."""
+    return _inside(halo).number
+
+
 def _expansion(halo: Halo) -> float:
     return hubble_flow(halo.r200m, halo.redshift, halo.cosmology)
 

@@ -80,3 +80,5 @@ def keep_results_without_particles(connection: sqlite3.Connection) -> None:
         AND folder IS NULL AND NOT (size AND ?))""",
         (has_cutouts,),
     )
+    # If such a halo is cut out anew it gains velocities, for which `save_halos` drops its results.
+    connection.execute("UPDATE halos SET kinematics = 0 WHERE size = 0 AND problem = ''")

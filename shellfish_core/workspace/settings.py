@@ -1,7 +1,7 @@
 """Chosen parameters: one set for all halos, and others for single halos."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
@@ -35,6 +35,13 @@ class Settings:
     @property
     def reach(self) -> float:
         return max(params.reach for params in (self.shared, *self.own.values()))
+
+    def describe_fields(self, keys: Iterable[tuple[str, int]]) -> str:
+        """Warn if some of these halos' shells are not the paper's kind, or else give ""."""
+        usual, own = Params().field, {tuple(key): it.field for key, it in self.own.items()}
+        if count := sum(own.get(key, self.shared.field) != usual for key in keys):
+            return f" Shells of orbiting matter, to which the paper's fits do not apply: {count:,}."
+        return ""
 
     def with_changes(self, changes: ParamValues) -> Self:
         """Lay single parameters over the shared ones, and over each halo's own."""

@@ -4,12 +4,11 @@ import pytest
 from mocks import mock_halo, random_directions
 from references import brute_force_profiles, direct_grid_profiles
 from shellfish_core import Params
-from shellfish_core.finder import fit_halo
+from shellfish_core.finder import fastmath, fit_halo
 from shellfish_core.finder.grid import Mesh, choose_mesh, make_spectrum, sample_grid
 from shellfish_core.finder.planes import make_planes
 from shellfish_core.finder.tracer import trace_rays
 from shellfish_core.halo import make_halo
-from shellfish_core.numerics import fastmath
 from shellfish_core.numerics.parallel import Workers
 
 

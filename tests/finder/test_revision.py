@@ -13,8 +13,10 @@ from mocks import filament, lopsided_edge, mock_halo, subhalo
 from shellfish_core import Params, find_shell
 from shellfish_core.analysis.results import HaloResult
 from shellfish_core.analysis.rows import result_row
-from shellfish_core.finder import REVISION
+from shellfish_core.finder import REVISION, fit_halo
 from shellfish_core.halo import summarise
+from shellfish_core.workspace.demo import demo_folder
+from shellfish_core.workspace.keys import HaloKey
 
 RECORD = Path(__file__).with_name("revision.json")
 HALO = np.vstack([mock_halo(4000, lopsided_edge), filament(1500)])
@@ -35,9 +37,13 @@ CASES = {
     "unequal masses": UNEQUAL,
     "unequal masses, wide": UNEQUAL | {"params": Params(estimator="grid", r_kernel=0.4)},
 }
+# These are fitted to a demo halo, which has velocities.
+MOVING = {"velocities": "density", "orbiting": "orbiting"}
+CASES |= {case: {"params": Params(r_kernel="auto", field=it)} for case, it in MOVING.items()}
 # The case that differs from each of these only in the feature that it is there to test.
 CONTROLS = {
     "auto": "exact",
+    "orbiting": "velocities",
     "peak": "off centre",
     "omit": "neighbour",
     "unequal masses": "exact",
@@ -48,7 +54,10 @@ CONTROLS = {
 def row(case):
     plain = {"positions": HALO, "center": (0, 0, 0), "r200m": 1.0, "params": Params()}
     arguments = plain | CASES[case]
-    fit = find_shell(**arguments)
+    if case in MOVING:
+        fit = fit_halo(demo_folder().load(HaloKey("z0_orbits", 3056)), arguments["params"])
+    else:
+        fit = find_shell(**arguments)
     cells = result_row(0, summarise(fit.halo), HaloResult.of(fit))
     return {name: it for name, it in cells.items() if it == it and name != "profiles"}
 

@@ -11,7 +11,8 @@ from shellfish_core import InputError, Params, assess, load
 from shellfish_core.analysis.halo.phase_space import phase_diagram
 from shellfish_core.analysis.halo.profiles import radial_profiles, split_profile
 from shellfish_core.analysis.halo.sections import cut_section
-from shellfish_core.analysis.quality import advice, sweeps
+from shellfish_core.analysis.quality import advice, convergence, sweeps
+from shellfish_core.analysis.quality.evidence import gather_evidence
 from shellfish_core.analysis.quality.repairs import repairs
 from shellfish_core.cosmology import hubble_flow
 from shellfish_core.finder import fit_halo
@@ -20,7 +21,7 @@ from shellfish_core.orbits.measures import orbiting_matter
 from shellfish_core.orbits.motion import scaled_velocities, v200m
 from shellfish_core.workspace.demo import demo_folder
 from shellfish_core.workspace.keys import HaloKey
-from shellfish_core.workspace.settings import DEFAULTS
+from shellfish_core.workspace.settings import DEFAULTS, Settings
 
 ORBITING = replace(DEFAULTS, field="orbiting")
 
@@ -180,7 +181,8 @@ def test_tune_names_a_cell_that_agrees_with_the_orbits(leaky):
     found = advice.advise([trials], [leaky.n200m], values)
     leak, ratio = (sweeps.map_values([trials], it) for it in (sweeps.LEAK, sweeps.OVER_APOCENTRE))
     assert (leak[0] > 0.3).all()
-    assert not advice.against_orbits(leak, ratio)[found.region].any()
+    against = advice.against_orbits(leak, ratio)
+    assert (against[0].all(), against.all(), against[found.region].any()) == (True, False, False)
     assert "the shell leaks" in found.sentence
     assert "Try eta" in found.sentence or "agree best with eta" in found.sentence
     assert (
@@ -188,6 +190,30 @@ def test_tune_names_a_cell_that_agrees_with_the_orbits(leaky):
     )
     leaks, r_apo = sweeps.sweep_orbits(list(sweeps.sweep(leaky, values, "eta")))
     assert (len(leaks), r_apo) == (12, pytest.approx(orbiting_matter(leaky).apocentre))
+
+
+def test_the_particle_test_keeps_the_velocities_of_its_samples(sound):
+    trials = list(convergence.particle_test(sound, vars(ORBITING)))
+    assert [trial.status for trial in trials] == ["ok"] * 9
+
+
+def test_a_short_cutout_is_still_scored_by_its_orbits(leaky):
+    near = leaky.with_rows(np.flatnonzero(np.linalg.norm(leaky.offsets, axis=1) < 3))
+    fit = fit_halo(replace(near, reach=3), replace(DEFAULTS, r_max=2.5))
+    assert (assess(fit).without_orbits, gather_evidence(fit).within_orbits > 0.05) == ("", True)
+
+
+def test_few_velocities_give_larger_errors_that_cover(sound):
+    order = np.random.default_rng(0).permutation(len(sound.offsets))
+    few = replace(sound, offsets=sound.offsets[order], velocities=sound.velocities[order[:300]])
+    found, whole = orbiting_matter(few), orbiting_matter(sound)
+    assert 2 * whole.mass_err < found.mass_err > abs(found.mass - whole.mass) / 2
+
+
+def test_statistics_count_the_shells_that_are_not_the_papers_kind():
+    settings = Settings(ORBITING, {HaloKey("a", 1): DEFAULTS})
+    assert settings.describe_fields([("a", 1), ("a", 2), ("b", 1)]).endswith("apply: 2.")
+    assert settings.describe_fields([("a", 1)]) == ""
 
 
 def test_a_key_of_the_papers_shell_names_no_field():

@@ -88,6 +88,10 @@ class Drawing:
         if len(reasons := table["left_out"][~table["used"]].value_counts()):
             counts = "; ".join(f"{reason} ({count:,})" for reason, count in reasons.items())
             tally += f" Left out: {counts}. See --also-use."
+        used = table[table["used"]]
+        tally += self.simulation.settings.describe_fields(
+            zip(used["snapshot"], used["id"], strict=True)
+        )
         return f"{tally} Wrote {self.out}"
 
     def halos(self, view: str | None, most: int) -> str:

@@ -60,6 +60,8 @@ LIMIT_FLAGS = ("few_particles", "low_gamma", "biased_shape")
 # These name the cause of a bad shell, where the others name its symptoms.
 _CAUSES = {"no_halo", "mass_mismatch", "not_r200m", "truncated", "narrow_kernel", "untested_size"}
 
+_MENDED_BY_ORBITS = {"leaks", "beyond_orbits", "within_orbits"}
+
 FEWEST_PARTICLES = PAPER_PARTICLES
 LOWEST_GAMMA = 0.5
 # With fewer inside R200m, ellipticity and asphericity are biased: see docs/validation.md.
@@ -160,16 +162,17 @@ def assess(fit: Fit) -> Quality:
     score = suspicion(evidence, list(found))
     if score >= SUSPECT:
         found = reasons(evidence) | found
+    if fit.params.field == "density":
+        for name in found.keys() & _MENDED_BY_ORBITS:
+            found[name] += " Or set field to orbiting."
     flags = (Flag(name, label, found[name]) for name, label in FLAG_LABELS.items() if name in found)
     return Quality(tuple(flags), score, *total_errors(fit), _why_without_orbits(fit))
 
 
 def _why_without_orbits(fit: Fit) -> str:
-    if gather_evidence(fit).has_orbits:
-        return ""
-    problem = velocity_problem(fit.halo)
-    cause = problem.text if problem else "The orbiting matter has no shell."
-    return f"The suspicion rests on the density alone, and is less sure. {cause}"
+    if problem := velocity_problem(fit.halo):
+        return f"The suspicion rests on the density alone, and is less sure. {problem.text}"
+    return ""
 
 
 def by_urgency(names: Iterable[str]) -> list[str]:

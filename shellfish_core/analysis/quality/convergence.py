@@ -40,15 +40,10 @@ def particle_test(
         yield measure({"draw": 0, "n200m": halo.n200m}, Refitter(halo, cancel)(param_values))
     eighths = np.random.default_rng(0).integers(THINNING, size=len(halo.offsets), dtype=np.uint8)
     for eighth in range(max(len(done) - 1, 0), THINNING):
-        chosen = eighths == eighth
         thin = replace(
-            halo,
-            offsets=halo.offsets[chosen],
-            weights=None if halo.weights is None else halo.weights[chosen],
+            halo.with_rows(np.flatnonzero(eighths == eighth)),
             particle_mass=halo.particle_mass * THINNING,
             catalog_m200m=halo.m200m,
-            velocities=None,
-            particle_ids=None,
         )
         outcome = Refitter(thin, cancel)(param_values)
         yield measure({"draw": eighth + 1, "n200m": thin.n200m}, outcome)

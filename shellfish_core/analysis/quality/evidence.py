@@ -2,7 +2,7 @@
 
 from dataclasses import fields, replace
 from functools import cache
-from math import isnan, log, nan
+from math import inf, isnan, log, nan
 from typing import NamedTuple
 
 import numpy as np
@@ -62,7 +62,7 @@ class Evidence(NamedTuple):
     profile_miss
         |ln| of R_sp over the median profile's steepest point.
     leak
-        Share of the orbiting mass outside the shell. It and the next two need velocities.
+        Share of the orbiting mass outside the shell, or NaN without sound velocities.
     beyond_orbits, within_orbits
         ln of the factor by which R_sp is larger, or smaller, than the edge of the orbiting matter.
     """
@@ -76,12 +76,12 @@ class Evidence(NamedTuple):
     overshoot: float
     profile_miss: float
     leak: float = nan
-    beyond_orbits: float = nan
-    within_orbits: float = nan
+    beyond_orbits: float = 0
+    within_orbits: float = 0
 
     @property
     def has_orbits(self) -> bool:
-        return not isnan(self.leak + self.beyond_orbits)
+        return not isnan(self.leak)
 
 
 @per_halo
@@ -99,8 +99,8 @@ def gather_evidence(fit: Fit) -> Evidence:
         overshoot=float((radii < _WELL_INSIDE * on_rays).sum() / np.isfinite(radii).sum()),
         profile_miss=_profile_miss(fit.halo, r_sp),
         leak=fit.leak,
-        beyond_orbits=float(np.maximum(excess, 0)),
-        within_orbits=float(np.maximum(-excess, 0)),
+        beyond_orbits=float(np.fmax(excess, 0)),
+        within_orbits=float(np.fmax(-excess, 0)),
     )
 
 
@@ -109,8 +109,11 @@ def orbiting_edge(halo: Halo) -> float:
     """Give the radius of the orbiting matter's shell in R200m, or NaN if there is none."""
     if velocity_problem(halo):
         return nan
+    sample, room = enough_of(halo), min(halo.reach, (halo.box_size or inf) / halo.r200m / 2.01)
+    params = _ORBITING.for_count(sample.n200m)
     try:
-        return max(fit_halo(enough_of(halo), _ORBITING, 1).unit_shell.r_sp, _SMALLEST)
+        params = replace(params, r_max=min(params.r_max, room - params.kernel))
+        return max(fit_halo(sample, params, 1).unit_shell.r_sp, _SMALLEST)
     except (InputError, np.linalg.LinAlgError):
         return nan
 

@@ -87,21 +87,21 @@ _REASONS = {
         "leaks",
         (
             "{0:.0%} of the orbiting mass lies outside the shell. Look at the orbiting matter, and "
-            "try a lower eta, or set field to orbiting."
+            "try a lower eta."
         ),
     ),
     "beyond_orbits": (
         "beyond_orbits",
         (
             "R_sp is {1:.2f} times the radius at which the orbiting matter ends, so filaments may "
-            "have drawn the shell out. Try a higher eta, or set field to orbiting."
+            "have drawn the shell out. Try a higher eta."
         ),
     ),
     "within_orbits": (
         "within_orbits",
         (
             "The orbiting matter ends at {1:.2f} times R_sp, so the shell may follow an inner "
-            "edge. Try a lower eta or a larger r_kernel, or set field to orbiting."
+            "edge. Try a lower eta or a larger r_kernel."
         ),
     ),
 }

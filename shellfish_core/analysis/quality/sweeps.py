@@ -176,7 +176,7 @@ def map_values(maps: Sequence[Sequence[Trial]], quantity: str) -> Floats:
     values = np.full((len(maps), len(KERNELS), len(ETAS)), nan)
     for layer, trials in zip(values, maps, strict=True):
         for trial in trials:
-            layer[map_cell(trial)] = trial.measures[quantity]
+            layer[map_cell(trial)] = trial.measures.get(quantity, nan)
     known = 2 * np.isfinite(values).sum(axis=0) >= max(len(maps), 1)
     medians = np.full(known.shape, nan)
     if known.any():

@@ -147,7 +147,7 @@ def _try(outcome: Outcome, params: Params, threads: int | None) -> Trial:
     if outcome.cutout is None:
         return Trial(halo_id, count, nan, "", outcome.problem)
     start = perf_counter()
-    result = cutout_result(outcome.cutout.read(kinematics=False), params, threads)
+    result = cutout_result(outcome.cutout.read(), params, threads)
     seconds = perf_counter() - start if result.status == OK else nan
     return Trial(halo_id, count, result.r_sp, result.flags, result.status, seconds)
 

@@ -22,7 +22,8 @@ from shellfish_core.workspace.workspace import Workspace
 _MOST_WARNINGS = 20
 # A transaction for each small halo would keep the threads waiting for the disk.
 _SAVING_SECONDS = 0.5
-_PARTICLE_BYTES = 40
+# What a fit needs for each particle, and what its velocity and its orbit add to that.
+_PARTICLE_BYTES, _MOVING_BYTES = 40, 75
 _BIN_BYTES = 8
 _ESTIMATOR_BYTES = {"exact": 30 * MB, "grid": 200 * MB}
 
@@ -132,7 +133,9 @@ def _task(
 
 def _memory(record: HaloRecord, params: Params) -> int:
     bins = params.for_count(record.n200m).profile_bins
-    particles = _PARTICLE_BYTES * int(record.n_particles)
+    particles = (_PARTICLE_BYTES + _MOVING_BYTES * bool(record.kinematics)) * int(
+        record.n_particles
+    )
     return particles + _BIN_BYTES * bins + _ESTIMATOR_BYTES[params.estimator]
 
 
@@ -152,7 +155,7 @@ def _fit_stored(
             "must be on a file system that all workers share."
         )
     try:
-        halo = replace(cutout.read(kinematics=False), gamma=summary["gamma"])
+        halo = replace(cutout.read(), particle_ids=None, gamma=summary["gamma"])
     except DamagedError as error:
         return key, error
     except InputError as error:

@@ -115,6 +115,8 @@ class SampleStore(param.Parameterized):
         every, small, tally = admit(every, admission)
         table = every[every["r_sp"].notna()]
         used = table["used"].to_numpy(bool)
+        keys = zip(table["snapshot"][used], table["id"][used], strict=True)
+        tally += self.state.engine.saved.settings.describe_fields(keys)
         chosen = np.ones(len(table), bool)
         if selection is not None:
             chosen = table.index.isin([self.state.engine.halos.row_of(key) for key in selection])

@@ -1,4 +1,4 @@
-"""The switch between all matter and orbiting matter, which every picture of a tab obeys."""
+"""The switch between all matter and orbiting matter, which the screens of a tab share."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from shellfish_app.parts import controls as ui
 from shellfish_app.parts.scripts import script
 from shellfish_app.state import State
 
-HIDES_INFALL = "Show only the matter that orbits the halo, in every picture. The key O does so too."
+HIDES_INFALL = "Show only the matter that orbits the halo. The key O does so too."
 COLOURS = "Colour orbiting and infalling matter apart. The key O does so too."
 
 

@@ -1,6 +1,7 @@
 """A blind comparison of the common settings with those on the sliders."""
 
 from collections.abc import Callable
+from functools import partial
 from random import Random
 from threading import Event
 from typing import Any
@@ -116,7 +117,8 @@ class ComparisonView(CardView):
 
         def prepare(number: int, cancel: Event) -> dict[str, Any]:
             key, rivals = comparison.on_show(number)
-            sides = [triptych(self._state.engine, key, params, cancel) for params in rivals]
+            draw = partial(triptych, self._state.engine, key, orbiting=self._state.orbiting)
+            sides = [draw(params, cancel) for params in rivals]
             return {
                 "round": number,
                 "sides": [side.message() for side in sides],
