@@ -14,7 +14,7 @@ from shellfish_core.finder import halves
 from shellfish_core.finder.total_errors import total_errors
 
 QUICK = Params(r_kernel="auto", n_planes=24, n_los=64)
-SPREAD = Evidence(0.06, 0.1, 0.06, 1, 0.3, 0.1, 0.05, 0.2)
+SPREAD = Evidence(0.06, 0.1, 0.06, 1, 0.3, 0.1, 0.05, 0.2, 0.04, 0.08, 0.08)
 
 
 def fit(points, params=QUICK):
@@ -56,11 +56,12 @@ def test_a_stretched_shell_has_no_lobes_but_a_clover_has():
 def test_every_suspect_shell_has_a_reason_with_advice(seed):
     rng, named = np.random.default_rng(seed), set()
     assert suspicion(SOUND, []) < 0.1
-    for steps in rng.normal(size=(500, len(SOUND))):
+    for steps in rng.normal(size=(3000, len(SOUND))):
         evidence = Evidence(*(SOUND + steps * SPREAD))
-        if suspicion(evidence, []) >= SUSPECT:
-            assert reasons(evidence)
-            named |= reasons(evidence).keys()
+        for known in (evidence, evidence._replace(leak=np.nan)):
+            if suspicion(known, []) >= SUSPECT:
+                assert reasons(known)
+                named |= reasons(known).keys()
     assert len(named) == len(SOUND)
     assert named <= FLAG_LABELS.keys()
 
