@@ -59,7 +59,7 @@ def test_a_workspace_gives_all_its_halos_without_its_snapshot(box, tmp_path):
 
 def test_the_demo_prints_itself_and_asks_which_snapshot():
     demo = load()
-    assert len(demo.halos) == 31
+    assert len(demo.halos) == 38
     assert "12 halos" in str(demo)
     assert "<td" in demo._repr_html_()
     with pytest.raises(InputError, match=r"snapshot='z0.0' or snapshot='z0.5'"):

@@ -16,6 +16,7 @@ from shellfish_core.workspace.fingerprints import fingerprint
 from shellfish_core.workspace.imports import HaloRecord, Origin
 from shellfish_core.workspace.keys import HaloKey
 from shellfish_core.workspace.packed_cutouts import PackedCutout, pack_halos
+from shellfish_core.workspace.packed_results import keep_results_without_particles
 from shellfish_core.workspace.sqlite import locked
 from shellfish_core.workspace.stored_cutouts import PLAN
 from shellfish_core.workspace.track_files import load_tracks, save_tracks
@@ -52,6 +53,7 @@ def clean(workspace: Workspace, particles: bool = False) -> list[str]:
         with suppress(OSError):
             (workspace.root / "unfinished").rmdir()
         with workspace.database.writing() as connection:
+            keep_results_without_particles(connection)
             # Keep old results of halos with no particles or fingerprint: `join_twins` needs them.
             connection.execute(
                 "DELETE FROM results WHERE version != ? AND (snapshot, id) NOT IN "

@@ -71,14 +71,17 @@ def convert_json_results(connection: sqlite3.Connection) -> None:
 
 def keep_results_without_particles(connection: sqlite3.Connection) -> None:
     """Count a result of revision 2 as one of revision 3, if its halo cannot be fitted again."""
+    # If such a halo is cut out anew it gains velocities, for which `save_halos` drops its results.
+    connection.execute(
+        """UPDATE halos SET kinematics = 0 WHERE size = 0
+        AND (snapshot, id) IN (SELECT snapshot, id FROM results WHERE version = '2')"""
+    )
     file = connection.execute("PRAGMA database_list").fetchone()[2]
     has_cutouts = bool(file) and any(Path(file).parent.glob("cutouts/*/*"))
     connection.execute(
-        """UPDATE results SET version = '3' WHERE version = '2' AND EXISTS (
+        """UPDATE OR IGNORE results SET version = '3' WHERE version = '2' AND EXISTS (
         SELECT 1 FROM halos JOIN snapshots ON name = snapshot
         WHERE (halos.snapshot, halos.id) = (results.snapshot, results.id)
         AND folder IS NULL AND NOT (size AND ?))""",
         (has_cutouts,),
     )
-    # If such a halo is cut out anew it gains velocities, for which `save_halos` drops its results.
-    connection.execute("UPDATE halos SET kinematics = 0 WHERE size = 0 AND problem = ''")

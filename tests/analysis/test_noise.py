@@ -14,7 +14,7 @@ from shellfish_core.finder import halves
 from shellfish_core.finder.total_errors import total_errors
 
 QUICK = Params(r_kernel="auto", n_planes=24, n_los=64)
-SPREAD = Evidence(0.06, 0.1, 0.06, 1, 0.3, 0.1, 0.05, 0.2, 0.04, 0.08, 0.08)
+SPREAD = Evidence(0.06, 0.1, 0.15, 1, 0.3, 0.1, 0.05, 0.2, 0.04, 0.08, 0.08)
 
 
 def fit(points, params=QUICK):

@@ -68,7 +68,7 @@ def test_a_link_holds_the_list_and_the_gallery(engine):
     )
     state, notice = follow(engine, query)
     assert (links.write_query(state), notice) == (query, "")
-    assert engine.halos.frame.id[state.listing.rows].tolist() == [13, 4, 6, 2]
+    assert engine.halos.frame.id[state.listing.rows].tolist() == [13, 3101, 4, 6, 2]
 
 
 def test_a_link_holds_the_halos_that_population_uses(engine):

@@ -43,7 +43,7 @@ def test_before_any_fit_the_screen_is_empty_and_says_so(engine, caplog):
     _, root, _ = open_screen(engine)
     assert not len(root.select_one({"name": "relation.halos"}).data["x"])
     texts = "".join(getattr(model, "html", "") for model in root.references())
-    assert "not fitted yet (31)" in texts
+    assert "not fitted yet (38)" in texts
     assert "No halo has a shell yet" in texts
     assert "Background work failed" not in caplog.text
 

@@ -55,7 +55,7 @@ def test_the_list_sorts_filters_and_follows_the_keys(tab):
     tab.press("Filter")
     tab.enter("Gamma from", "2.5")
     tab.press("Sort by Gamma")
-    expect(ids).to_have_text(["13", "4", "6", "2"])
+    expect(ids).to_have_text(["13", "3101", "4", "6", "2"])
     with tab.refit():
         ids.first.click()
     expect(page.get_by_role("row", selected=True)).to_contain_text(
@@ -63,7 +63,7 @@ def test_the_list_sorts_filters_and_follows_the_keys(tab):
     )
     with tab.refit():
         page.keyboard.press("ArrowRight")
-    expect(title).to_have_text("Halo 4")
+    expect(title).to_have_text("Halo 3101")
     with tab.refit():
         tab.press("Previous halo")
     with tab.refit():

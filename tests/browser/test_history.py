@@ -24,7 +24,7 @@ def test_back_and_forward_move_between_screens_and_halos(open_tab, demo_url):
 
     page.go_back()
     expect(page.get_by_text("Density slice")).to_be_visible()
-    expect(title).to_have_text("Halo 13")
+    expect(title).to_have_text("Halo 3101")
     page.go_back()
     expect(title).to_have_text("Halo 4")
     page.go_forward()

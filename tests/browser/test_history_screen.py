@@ -53,7 +53,7 @@ def test_an_epoch_is_played_to_judged_repaired_reloaded_and_exported(
     page.locator('[data-drawn="true"]').wait_for(timeout=90_000)
     page.keyboard.press("1")
     expect(page.locator("[data-shell=own]")).to_be_visible()
-    expect(page.get_by_text("0 of 31 reviewed")).to_be_visible()
+    expect(page.get_by_text("0 of 38 reviewed")).to_be_visible()
     tab.press("‹ History")
     expect(epochs.nth(3)).to_contain_text("own settings · judged good")
 

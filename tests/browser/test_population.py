@@ -34,11 +34,11 @@ def saved(tab, card, label):
 def test_the_demo_can_be_clicked_selected_and_refitted(open_tab, demo_url):
     tab = open_tab(f"{demo_url}?tab=population")
     page = tab.page
-    expect(page.get_by_text("of 31 halos used.")).to_be_visible(timeout=PATIENCE)
+    expect(page.get_by_text("of 38 halos used.")).to_be_visible(timeout=PATIENCE)
     expect(page.get_by_text("not fitted yet")).to_have_count(0, timeout=PATIENCE)
     tab.wait_until_idle()
     halos, curve = tab.source("relation.halos"), tab.source("relation.paper")
-    assert len(halos["x"]) == 31  # The GADGET-4 halos have a gamma from their histories.
+    assert len(halos["x"]) == 36  # Only the two halos of the run with gas have no gamma.
     # The demo opens on a halo that has no flag, and that counts.
     assert halos["fill"][halos["x"] == tab.source("relation.present")["x"]] > 0
     expect(page.get_by_role("button", name="No flags")).to_be_visible()
@@ -61,7 +61,7 @@ def test_the_demo_can_be_clicked_selected_and_refitted(open_tab, demo_url):
     page.mouse.up()
     boxed = (halos["x"] > 0.3) & (halos["x"] < 1.2) & (halos["y"] < 1.52)
     slow, large = int(boxed.sum()), int(boxed[:16].sum())
-    expect(page.get_by_text(f"{31 - slow} filtered out")).to_be_visible()
+    expect(page.get_by_text(f"{38 - slow} filtered out")).to_be_visible()
     expect(page.get_by_text(f"(N = {large})")).to_be_visible()
     tab.press(f"Clear selection ({slow})")
     expect(page.get_by_text("filtered out")).to_have_count(0)

@@ -53,10 +53,12 @@ def test_catalog_equals_the_library_across_the_box_edge(shellfish):
     assert printed.out == ""
     assert "Fitted 1 of 1" in printed.err
     [row] = pd.read_csv("out.csv").to_dict("records")
-    provenance = [*vars(Params()), "own_settings", "revision", "source"]
+    provenance = [name for name in vars(Params()) if name != "field"]
+    provenance += ["own_settings", "revision", "source"]
     provenance += ["r_sp_err_total", "m_sp_err_total", "repair", "common_verdict"]
     provenance += ["gamma_z_start", "gamma_flags", "program_version"]
     provenance += ["omega_m0", "omega_lambda0", "omega_b0", "h", "sigma8", "n_s", "box_size"]
+    provenance += ["field", "leak", "leak_err", "m_orb", "m_orb_err", "r_apo", "r_apo_err"]
     assert list(row) == COLUMNS.split() + [f"c{index}" for index in range(18)] + provenance
     assert (row["id"], row["redshift"], row["gamma"], row["status"]) == (2**60 + 1, 0.5, 1.5, "ok")
     assert row["r_sp"] == pytest.approx(0.65, rel=0.1)
@@ -207,7 +209,7 @@ def test_serve_is_the_default_command(shellfish, monkeypatch, command, expected)
     monkeypatch.setattr(sys.modules["shellfish_app.cli.serve"], "open_endpoint", open_any_port)
     monkeypatch.setattr("shellfish_app.serving.ending.serve_until_stopped", record)
     shellfish(command)
-    assert calls == [*expected, 31]
+    assert calls == [*expected, 38]
 
 
 def test_serve_says_that_it_does_not_choose_among_stored_halos(shellfish, monkeypatch):

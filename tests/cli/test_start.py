@@ -86,7 +86,10 @@ def test_the_second_process_compiles_only_what_a_fit_would():
     script = """
 from numba.extending import is_jitted
 from shellfish_core.finder import warm_up
+from shellfish_core.orbits.measures import orbiting_matter
 from shellfish_core.pipeline.compiling import density_slice, make_halo, use_later_kernels
+from shellfish_core.workspace.demo import demo_folder
+from shellfish_core.workspace.keys import HaloKey
 
 def count():
     modules = [it for name, it in sys.modules.items() if name.startswith("shellfish_core")]
@@ -94,6 +97,7 @@ def count():
 
 warm_up(["exact"])
 density_slice(make_halo([[0, 0, 0]], [0, 0, 0], 1), pixels=1)
+orbiting_matter(demo_folder().load(HaloKey("z0_orbits", 3101)))
 before = count()
 use_later_kernels()
 assert count() == before > 0

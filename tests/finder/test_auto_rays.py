@@ -78,7 +78,7 @@ def test_the_numbers_that_auto_reports_give_every_column_again(fit):
     assert (fit.asked, fit.filtered.kept.shape) == (DEFAULTS, (34, 32))
     typed = Params(r_kernel=fit.params.r_kernel, n_planes=34, n_los=32)
     again = find_shell(mock_halo(3000), (0, 0, 0), 1, params=typed)
-    assert HaloResult.of(again) == HaloResult.of(fit)
+    np.testing.assert_equal(vars(HaloResult.of(again)), vars(HaloResult.of(fit)))
 
 
 @pytest.mark.parametrize("count", [2000, 12_000, 25_000])

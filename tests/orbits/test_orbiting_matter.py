@@ -157,11 +157,14 @@ def test_a_section_and_a_reused_fit_keep_to_their_field(leaky, estimator):
 
 
 @pytest.mark.parametrize(
-    ("changes", "flag"),
-    [({"eta": 2, "r_kernel": 0.6}, "beyond_orbits"), ({"r_kernel": 0.18}, "within_orbits")],
+    ("key", "changes", "flag"),
+    [
+        (HaloKey("z0.0", 9), {"eta": 1}, "beyond_orbits"),
+        (HaloKey("z0_orbits", 3020), {"r_kernel": 0.18}, "within_orbits"),
+    ],
 )
-def test_a_shell_of_the_wrong_size_is_suspect_and_says_which_way(changes, flag):
-    halo = demo_folder().load(HaloKey("z0_orbits", 3020))
+def test_a_shell_of_the_wrong_size_is_suspect_and_says_which_way(key, changes, flag):
+    halo = demo_folder().load(key)
     assert assess(fit_halo(halo, DEFAULTS)).suspicion < 0.1
     assert flag in flags(fit_halo(halo, replace(DEFAULTS, **changes)))
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from released.fixtures import CLOSE
+from shellfish_core.finder import REVISION
 
 SOURCE = "source/snap.hdf5 --catalog source/halos.csv --min-particles 500"
 
@@ -34,7 +35,13 @@ def assert_same_value(release, halo, column, now, then):
         # The wording of a failure may change. Its flags name the cause, and may not.
         assert now not in {"", "ok"}, halo
     else:
-        then = release.corrected_cells.get(str(halo), {}).get(column, then)
+        corrected = release.corrected_cells.get(str(halo), {}).get(column, then)
+        then = corrected[round(then, 7)] if isinstance(corrected, dict) else corrected
+        if column == "flags":
+            # The fixtures' velocities are made up, which only later releases notice.
+            now = now.removesuffix(";wrong_velocities")
+        elif column == "revision":
+            then = type(then)(REVISION)
         assert now == about(then), (halo, column)
 
 

@@ -42,5 +42,5 @@ class Release:
 
 
 V1 = Release("v1", corrections.V1_CELLS, corrections.V1_RESULTS)
-V2 = Release("v2")
+V2 = Release("v2", corrections.V2_CELLS, corrections.V2_RESULTS)
 RELEASES = [V1, V2]

@@ -95,6 +95,9 @@ def test_settings_file_gives_the_same_shells_in_a_new_workspace(release):
 
 @pytest.mark.parametrize("name", ["workspace", "source/snap.hdf5", "source/halos.csv"])
 def test_info_tells_the_same_facts(release, name):
+    if release.stored["info"][name].get("n_fitted"):
+        # The results of an earlier revision count once they have been made again.
+        shellfish("fit workspace --min-particles 500 --out new.csv")
     now = json.loads(shellfish(f"info {name} --json"))
     for key, then in release.stored["info"][name].items():
         if key in {"notes", "warnings"}:

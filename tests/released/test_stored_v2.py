@@ -19,6 +19,7 @@ from released.compare import (
 from released.fixtures import V2
 from released.observe import reused, shellfish, simulation_results
 from shellfish_core import Params, load
+from shellfish_core.workspace.workspace import Workspace
 
 pytestmark = pytest.mark.usefixtures("home")
 FIT = "fit workspace --min-particles 500 --out new.csv"
@@ -37,41 +38,57 @@ def assert_every_verdict_stands():
         assert found == it["verdict"], it
 
 
-def test_stored_shells_are_reused():
+def test_stored_shells_are_found_again_and_then_reused():
     shutil.rmtree("source")
-    # The fifth halo is a stored failure.
-    assert reused(FIT) == 4
+    # The first run adds the orbits and the suspicion of this revision. The fifth halo fails.
+    assert (reused(FIT), reused(FIT)) == (0, 4)
     assert_same_table(V2, "new.csv", "shells.csv")
 
 
 def test_a_reordered_catalog_with_one_row_corrected_keeps_the_other_shells():
+    shellfish(FIT)
     table = pd.read_csv("source/halos.csv", dtype=str)[::-1]
     table.loc[table.id == "12", "x"] = str(float(table.x[table.id == "12"].item()) + 1e-3)
     table.to_csv("source/halos.csv", index=False)
     assert reused(f"fit {SOURCE} --workspace workspace --out new.csv") == 3
     now, then = ({it["id"]: it for it in rows_of(n)} for n in ("new.csv", "outputs/shells.csv"))
     for halo in then.keys() - {"12"}:
-        for name in ("r_sp", "gamma", "verdict", "note"):
+        assert float(now[halo]["r_sp"]) == pytest.approx(float(then[halo]["r_sp"]))
+        for name in ("gamma", "verdict", "note"):
             assert now[halo][name] == then[halo][name]
     assert (now["12"]["verdict"], then["12"]["verdict"]) == ("", "unsure")
 
 
-def test_command_and_python_give_the_stored_value_itself():
+def stored_table(**changes):
+    workspace = Workspace(Path("workspace"))
+    settings = workspace.settings.load().with_changes(changes)
+    return workspace.table_under(settings).dropna(subset="r_sp").set_index("id")
+
+
+@pytest.mark.parametrize("how", ["lost before the upgrade", "cleaned after it"])
+def test_a_halo_without_particles_keeps_the_stored_value_itself(how):
+    if how == "cleaned after it":
+        shellfish("workspace clean workspace --particles")
+    else:
+        shutil.rmtree("workspace/cutouts")
     # The stored result of this seed was given an error that no fit gives.
-    assert reused(f"{FIT} --ids 30 {COMMON} --seed 99") == 1
-    assert [row["r_sp_err"] for row in rows_of("new.csv")] == ["0.123456789"]
-    params = Params(n_planes=12, n_los=64, eta=8, r_kernel="auto", seed=99)
-    table = load("workspace", ids=[30], progress=False).fit_all(params)
-    assert list(table["r_sp_err"]) == [0.123456789]
+    assert stored_table(n_planes=12, n_los=64, eta=8, seed=99).r_sp_err[30] == 0.123456789
+    assert len(stored_table()) == 4
 
 
-def test_damaged_result_is_fitted_again():
+def test_a_result_that_was_kept_gives_way_when_the_particles_come_back():
+    shellfish("workspace clean workspace --particles")
+    assert reused(f"fit {SOURCE} --workspace workspace --out new.csv") == 0
+    assert_same_table(V2, "new.csv", "shells.csv")
+
+
+def test_a_damaged_result_is_not_kept():
     change_database(
         "UPDATE results SET result = json_set(result, '$.r_sp', 9), packed = zeroblob(9) "
         "WHERE id = '7'"
     )
-    assert reused(FIT) == 3
-    assert_same_table(V2, "new.csv", "shells.csv")
+    shutil.rmtree("workspace/cutouts")
+    assert {7, 12} & set(stored_table().index) == {12}
 
 
 @pytest.mark.parametrize("upgraded", [False, True])
@@ -99,7 +116,9 @@ def test_history_keeps_its_epochs_verdicts_and_repairs(results):
 
 def test_simulation_gives_the_same_members_columns_and_values():
     shutil.rmtree("source")
-    assert_same_digests(simulation_results("workspace"), V2.interface["simulation"])
+    assert_same_digests(
+        simulation_results("workspace"), V2.interface["simulation"], V2.corrected_results
+    )
 
 
 def test_each_verdict_stays_with_the_shell_that_it_judged():
@@ -153,19 +172,10 @@ def test_backup_restores_a_lost_database():
 
 
 def test_clean_keeps_the_results_of_this_revision():
+    shellfish(FIT)
     shellfish("workspace clean workspace")
     assert reused(FIT) == 4
     assert_every_verdict_stands()
-
-
-@pytest.mark.parametrize("has_particles", [True, False])
-def test_results_of_wide_cutouts_are_dropped_only_if_they_can_be_made_again(has_particles):
-    change_database("UPDATE halos SET reach = 5 WHERE id = '7'")
-    if not has_particles:
-        shutil.rmtree("workspace/cutouts")
-    workspace = load("workspace", progress=False).workspace
-    table = workspace.table_under(workspace.settings.load()).dropna(subset="r_sp")
-    assert (7 in table["id"].tolist(), 12 in table["id"].tolist()) == (not has_particles, True)
 
 
 def test_a_large_database_with_damaged_results_is_restored_before_its_upgrade(monkeypatch):

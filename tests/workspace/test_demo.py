@@ -22,13 +22,14 @@ ROOT = Path(__file__).resolve().parents[2]
 STORE = demo_folder()
 
 
-def test_halos_of_three_simulations_in_under_25_mb():
+def test_halos_of_four_simulations_in_under_40_mb():
     halos = load().halos
     counts = halos.groupby("snapshot", sort=False).size()
-    assert [*counts.items()] == [("z0.0", 12), ("z0.5", 4), ("z0_coarse", 13), ("z0_gadget4", 2)]
+    small = [("z0_coarse", 13), ("z0_gadget4", 2), ("z0_hydro", 2), ("z0_orbits", 5)]
+    assert [*counts.items()] == [("z0.0", 12), ("z0.5", 4), *small]
     assert halos.gamma[:16].between(0.5, 5.5).all()
     assert (halos.id.value_counts()[halos.id[16:]] == 1).all()
-    assert sum(path.stat().st_size for path in STORE.root.rglob("*")) < 25e6
+    assert sum(path.stat().st_size for path in STORE.root.rglob("*")) < 40e6
 
 
 @pytest.mark.parametrize("key", STORE.keys()[:16], ids=str)
@@ -42,10 +43,12 @@ def test_particles_add_up_and_velocities_cover_a_fair_sample(key):
 
 
 @pytest.mark.parametrize("key", STORE.keys()[16:], ids=str)
-def test_the_other_simulations_add_up_and_gadget_has_every_velocity(key):
+def test_the_other_simulations_add_up_and_most_have_every_velocity(key):
     halo = STORE.load(key)
-    assert halo.enclosed_mass == pytest.approx(halo.catalog_m200m, rel=5e-3)
-    if key.snapshot == "z0_gadget4":
+    # These hold a sample of the matter that the catalog weighed, and so have shot noise.
+    noise = 3 / halo.n200m**0.5 if key.snapshot in {"z0_hydro", "z0_orbits"} else 5e-3
+    assert halo.enclosed_mass == pytest.approx(halo.catalog_m200m * halo.matter_share, rel=noise)
+    if key.snapshot != "z0_coarse":
         assert halo.velocities.shape == halo.offsets.shape
 
 
@@ -90,4 +93,4 @@ def test_wheel_holds_the_demo_where_the_app_looks(tmp_path):
     script = "from shellfish_core.workspace.demo import *\n"
     script += "print(len(demo_folder().keys()), assets_dir())"
     printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
-    assert printed.strip() == f"31 {tmp_path.resolve() / 'shellfish_core' / 'assets'}"
+    assert printed.strip() == f"38 {tmp_path.resolve() / 'shellfish_core' / 'assets'}"
