@@ -8,7 +8,9 @@ V1_CELLS = {
     },
     "9223372036854775813": {
         "suspicion": 0.572511,
-        "flags": "few_particles;empty_sky;larger_neighbour;narrow_kernel;dense_outside;biased_shape",
+        "flags": (
+            "few_particles;empty_sky;larger_neighbour;narrow_kernel;dense_outside;biased_shape"
+        ),
     },
     "12": {
         "suspicion": 0.0342363,
@@ -52,6 +54,7 @@ V2_RESULTS = {
     ),
     "history[flags]": (
         "few_particles;empty_sky;biased_shape;untested_size "
-        "few_particles;empty_sky;biased_shape;untested_size;wrong_velocities few_particles;truncated"
+        "few_particles;empty_sky;biased_shape;untested_size;wrong_velocities "
+        "few_particles;truncated"
     ),
 }

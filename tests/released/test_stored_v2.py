@@ -11,8 +11,10 @@ import pytest
 
 from released.compare import (
     SOURCE,
+    about,
     assert_same_digests,
     assert_same_table,
+    cell,
     change_database,
     rows_of,
 )
@@ -53,9 +55,8 @@ def test_a_reordered_catalog_with_one_row_corrected_keeps_the_other_shells():
     assert reused(f"fit {SOURCE} --workspace workspace --out new.csv") == 3
     now, then = ({it["id"]: it for it in rows_of(n)} for n in ("new.csv", "outputs/shells.csv"))
     for halo in then.keys() - {"12"}:
-        assert float(now[halo]["r_sp"]) == pytest.approx(float(then[halo]["r_sp"]))
-        for name in ("gamma", "verdict", "note"):
-            assert now[halo][name] == then[halo][name]
+        for name in ("r_sp", "gamma", "verdict", "note"):
+            assert cell(now[halo][name]) == about(cell(then[halo][name]))
     assert (now["12"]["verdict"], then["12"]["verdict"]) == ("", "unsure")
 
 
