@@ -19,6 +19,7 @@ from shellfish_core.analysis.halo.slices import density_slice
 from shellfish_core.analysis.quality.assessment import assess
 from shellfish_core.finder import fit_halo, warm_up
 from shellfish_core.halo import Halo, make_halo
+from shellfish_core.io.snapshots.extents import measure_extents, touch
 from shellfish_core.params import Params
 from shellfish_core.pipeline.importing.spheres import Spheres
 from shellfish_core.workspace import packs
@@ -47,6 +48,8 @@ def use_every_kernel() -> None:
     spheres = Spheres(np.zeros((1, 3)), np.ones(1), 1, None)
     for kind in (np.float32, np.float64):
         list(spheres.match(np.zeros((2, 3), kind), 2))
+        extents = measure_extents(np.zeros((2, 3), kind), 0, np.zeros(1, int))
+    touch(extents, np.zeros((1, 3)), np.ones(1), None)
     fingerprint(halo)
     with TemporaryDirectory() as folder:
         block = packs.Block(np.arange(2), np.ones(2, int), {"offsets": np.zeros((2, 3), "f4")})

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy import float32 as f32
 
-from shellfish_core.errors import InputError
+from shellfish_core.errors import MismatchError
 from shellfish_core.halo import Halo
 from shellfish_core.numerics.arrays import Floats, freeze
 from shellfish_core.numerics.caching import per_halo
@@ -27,7 +27,9 @@ def orbiting_chances(halo: Halo) -> Floats:
 
 def chances_by(network: Network, halo: Halo) -> Floats:
     if problem := velocity_problem(halo):
-        raise InputError(f"The orbiting matter cannot be found. {problem.text}")
+        error = MismatchError(f"The orbiting matter cannot be found. {problem.text}")
+        error.flags = ("wrong_velocities",) * problem.wrong
+        raise error
     # The model has not seen particles that are farther out, and next to none of them orbit.
     near = np.einsum("ij,ij->i", halo.offsets, halo.offsets) <= HALF_SIDE**2
     seen = halo if near.all() else halo.with_rows(np.flatnonzero(near))

@@ -78,7 +78,7 @@ def test_a_short_list_says_why_and_the_3d_card_says_that_it_is_coming(
     assert page.locator(".viewport p").evaluate(words) == "none"
 
 
-def test_a_long_id_and_two_flags_leave_the_note_box_and_the_flags_whole(
+def test_a_long_id_and_many_flags_leave_the_note_box_and_the_flags_whole(
     open_tab, start_server, tmp_path
 ):
     snapshot, catalog = write_box(tmp_path, counts=(4000,), ids=[2**63 - 1])
@@ -88,5 +88,5 @@ def test_a_long_id_and_two_flags_leave_the_note_box_and_the_flags_whole(
     expect(page.locator(".gallery .close")).to_have_count(1)
     expect(page.locator(".noting textarea")).to_be_in_viewport(ratio=0.99)
     flags = page.get_by_role("button", name="Suspicion 0.")
-    expect(flags).to_contain_text("Few particles · Shape")
+    expect(flags).to_contain_text("without orbits · Velocities look wrong · 2 more flags")
     assert flags.evaluate(IS_WHOLE)

@@ -14,6 +14,7 @@ from shellfish_core.analysis.halo.sections import cut_section
 from shellfish_core.analysis.quality import advice, convergence, sweeps
 from shellfish_core.analysis.quality.evidence import gather_evidence
 from shellfish_core.analysis.quality.repairs import repairs
+from shellfish_core.analysis.results import cutout_result
 from shellfish_core.cosmology import hubble_flow
 from shellfish_core.finder import fit_halo
 from shellfish_core.orbits import orbiting_chances, velocity_problem
@@ -106,6 +107,7 @@ def test_velocities_that_cannot_be_right_give_a_flag_and_no_number(sound, factor
     assert words in assess(fit).without_orbits
     with pytest.raises(InputError, match=words):
         fit_halo(halo, ORBITING)
+    assert "wrong_velocities" in cutout_result(halo, ORBITING).flags
 
 
 def test_a_clump_inside_a_larger_halo_gets_no_number():
@@ -167,6 +169,11 @@ def test_a_shell_of_the_wrong_size_is_suspect_and_says_which_way(key, changes, f
     halo = demo_folder().load(key)
     assert assess(fit_halo(halo, DEFAULTS)).suspicion < 0.1
     assert flag in flags(fit_halo(halo, replace(DEFAULTS, **changes)))
+
+
+def test_a_shell_far_from_the_apocentres_is_flagged(sound):
+    assert "off_apocentres" in flags(fit_halo(sound, replace(DEFAULTS, r_kernel=0.12)))
+    assert "off_apocentres" not in flags(fit_halo(sound, DEFAULTS))
 
 
 def test_profiles_and_phase_space_split_in_two(sound):

@@ -80,6 +80,11 @@ def fit(
             f"Shells without sound velocities: {blind:,}. They have no leak, m_orb or r_apo, and "
             "their suspicion rests on the density alone."
         )
+    if wrong := sum("wrong_velocities" in str(row["flags"]) for row in results.values()):
+        report.note(
+            f"Halos that move too fast or too slowly for their mass: {wrong:,}. Unless they lie "
+            "inside larger ones, check the velocities' unit and their power of the scale factor."
+        )
     suspect = sum(score >= SUSPECT for score in scores)
     shells = f"{len(scores):,} {'shell' if len(scores) == 1 else 'shells'}"
     report.note(

@@ -266,7 +266,7 @@ def phase_space(
         levels, palette = mixed_levels(diagram.shade, diagram.orbiting), mixed_palette("#ffffff")
         layers[0] = image(radii, speeds, levels, shade, palette, (-0.5, 255.5), colorbar=False)
         # These empty layers give the legend its two colours.
-        layers += [points([np.nan], [np.nan], ink) for ink in (theme.ORBITING, theme.INFALLING)]
+        layers += [line([np.nan], [np.nan], replace(it, dash=(), width=5)) for it in LINES.values()]
     if not isnan(flow):
         layers.append(line(radii[[0, -1]], flow * radii[[0, -1]], theme.HUBBLE))
     speed = "Peculiar radial velocity" if isnan(flow) else "Radial velocity"

@@ -98,7 +98,8 @@ def _from_orbits(
     if own := [it for it in own if not isnan(sum(it))]:
         here, over = np.median(own, axis=0)
         subject = "the median shell" if len(maps) > 1 else "the shell"
-        words = f" Near your settings, {subject} leaks {here:.0%} and is at {over:.2f} r_apo."
+        words = f" Near your settings, {subject} leaks {here:.0%} and is at {over:.2f} r_apo"
+        words += " (usual: {} to {}).".format(*RATIO_LIMITS)
     if region.any():
         return words
     leak, ratio = map_values(maps, LEAK), map_values(maps, OVER_APOCENTRE)

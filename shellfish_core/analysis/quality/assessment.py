@@ -21,6 +21,7 @@ from shellfish_core.finder.pipeline import more_particles
 from shellfish_core.finder.total_errors import total_errors
 from shellfish_core.interface.printing import Printable, Summary
 from shellfish_core.orbits import velocity_problem
+from shellfish_core.orbits.measures import RATIO_LIMITS
 from shellfish_core.params import FEWEST_TESTED
 from shellfish_core.sampling import PAPER_PARTICLES
 
@@ -52,6 +53,7 @@ FLAG_LABELS = {
     "leaks": "Leaks orbiting matter",
     "beyond_orbits": "Beyond the orbits",
     "within_orbits": "Inside the orbits",
+    "off_apocentres": "Far from the apocentres",
     "wrong_velocities": "Velocities look wrong",
 }
 # These say that a halo lies outside the paper's range, and nothing of its own shell.
@@ -72,6 +74,8 @@ _NARROW = log(1.25)
 _LARGEST_GAP = 0.25
 # The relative change of R_sp that a small step in eta may make.
 _LARGEST_JUMP = 0.1
+# R_sp / r_apo is flagged beyond these, which leave room for the error of r_apo.
+_APOCENTRE_LIMITS = (0.8, 1.35)
 
 
 @dataclass(frozen=True)
@@ -244,6 +248,12 @@ def _shell_faults(fit: Fit) -> dict[str, str]:
         found |= reason(gather_evidence(fit)._replace(empty_sky=gap), "empty_sky")
     if fit.leak > LEAKY:
         found |= reason(gather_evidence(fit), "leak")
+    if (ratio := fit.r_sp / fit.r_apo) < _APOCENTRE_LIMITS[0] or ratio > _APOCENTRE_LIMITS[1]:
+        found["off_apocentres"] = (
+            f"R_sp is {ratio:.2f} r_apo, whereas most sound shells lie from {RATIO_LIMITS[0]} to "
+            f"{RATIO_LIMITS[1]}. A merger or a neighbour can mislead either. Look at the "
+            "orbiting matter."
+        )
     if (jump := eta_jump(fit)) > _LARGEST_JUMP:
         found["eta_sensitive"] = (
             f"R_sp moves by {jump:.0%} as eta goes from {params.eta / ETA_STEP:.3g} to "

@@ -108,7 +108,7 @@ _REASONS = {
 # Flags that do not raise the score: they mark limits of the method, or evidence already counted.
 _UNSCORED_FLAGS = {
     *("few_particles", "low_gamma", "biased_shape", "wrong_velocities"),
-    *("narrow_kernel", "empty_sky", "leaks"),
+    *("narrow_kernel", "empty_sky", "leaks", "off_apocentres"),
 }
 
 

@@ -106,8 +106,10 @@ class FlagsView(pn.viewable.Viewer):
 
 
 def _describe_orbits(fit: Fit) -> str:
-    mass, radius = fit.m_orb / fit.halo.m200m, fit.r_apo / fit.halo.r200m
+    m200m, r200m = fit.halo.m200m, fit.halo.r200m
     return (
-        f"The orbiting matter weighs {mass:.2f} M200m, and {fit.leak:.1%} of it lies outside the "
-        f"shell. Its first apocentres put r_apo at {radius:.2f} R200m. Press O to see it."
+        f"The orbiting matter weighs {fit.m_orb / m200m:.2f} ± {fit.m_orb_err / m200m:.2f} M200m, "
+        f"and {100 * fit.leak:.1f} ± {fit.leak_err:.1%} of it lies outside the shell. Its first "
+        f"apocentres put r_apo at {fit.r_apo / r200m:.2f} ± {fit.r_apo_err / r200m:.2f} R200m. "
+        "The key O switches the pictures to it, and back."
     )

@@ -20,7 +20,7 @@ _STYLE = """
 .display { position: absolute; inset: 0; container-type: size; display: flex;
   flex-direction: column; justify-content: center; align-items: center; gap: 6px; }
 .slices { display: grid; gap: 3px; grid-template-columns: 2fr 1fr;
-  width: min(100cqw, 150cqh - 66px); }
+  width: min(100cqw, 150cqh - 110px); }
 canvas { width: 100%; min-width: 0; border-radius: 3px; }
 canvas:first-child { grid-row: span 2; height: 100%; }
 p { margin: 0; text-align: center; white-space: pre-line; }
@@ -65,6 +65,8 @@ class ShellView(CardView):
         found = "" if picture.error else f"R_sp = {picture.r_sp:.2f} R200m"
         found += "" if isnan(picture.leak) else f", leak {picture.leak:.0%}"
         caption = f"{kind} of halo {shown.key.id}: {describe_params(shown.params)}\n{found}"
+        if self._state.orbiting:
+            caption += f"\n{picture.remark or 'Only orbiting matter is shown'} (key O)."
         self._display.param.update(
             shown={"picture": picture.message(), "caption": caption, "error": picture.error},
             faded=False,
