@@ -155,9 +155,3 @@ class Glow {
     }
   }
 }
-
-function brighterOf({data: first, width}, {data: second}) {
-  const both = new Uint8ClampedArray(first.length)
-  for (let i = 0; i < both.length; i++) both[i] = Math.max(first[i], second[i])
-  return new ImageData(both, width)
-}

@@ -34,6 +34,12 @@ function roundLength(most) {
   return power * ([5, 2].find(digit => digit * power <= most) ?? 1)
 }
 
+function brighterOf({data: first, width}, {data: second}) {
+  const both = new Uint8ClampedArray(first.length)
+  for (let i = 0; i < both.length; i++) both[i] = Math.max(first[i], second[i])
+  return new ImageData(both, width)
+}
+
 async function loadLibrary(src) {
   await new Promise(done => requestAnimationFrame(() => setTimeout(done, 100)))
   if ("vtk" in window) return
