@@ -1,4 +1,4 @@
-"""Write the manual's pictures with 256 colours, which keeps them small."""
+"""Write the manual's pictures with 200 colours, which keeps them small."""
 
 from io import BytesIO
 from pathlib import Path
@@ -31,7 +31,7 @@ def indexed(images: list[Image.Image]) -> list[Image.Image]:
     weights = np.sqrt(counts)
     sample = np.random.default_rng(0).choice(colours, 20_000, p=weights / weights.sum())
     # The commonest colour is the background, which must stay exact.
-    palette = np.vstack([colours[counts.argmax()], kmeans2(sample, 254, minit="++", seed=0)[0]])
+    palette = np.vstack([colours[counts.argmax()], kmeans2(sample, 199, minit="++", seed=0)[0]])
     entries = vq(colours, palette)[0].astype(np.uint8)[places].reshape(pixels.shape[:-1])
     results = [Image.fromarray(entry) for entry in entries]
     for result in results:

@@ -87,7 +87,9 @@ def alter(desk, column="Coordinates", radii=(0, 2), halo=1):
 
 
 def edit_catalog(desk, change):
-    table = pd.read_csv(desk.data / "halos.csv")
+    # The parser of pandas 2 can change a number's last digit, which Python's own does not.
+    exact = dict.fromkeys(("x", "y", "z", "r200m", "m200m"), float)
+    table = pd.read_csv(desk.data / "halos.csv", converters=exact)
     change(table).to_csv(desk.data / "halos.csv", index=False)
 
 
