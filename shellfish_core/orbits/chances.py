@@ -10,7 +10,7 @@ from shellfish_core.numerics.caching import per_halo
 from shellfish_core.orbits.cells import CHANNELS, HALF_SIDE, deposit, empty_grid, gather
 from shellfish_core.orbits.features import feature_blocks
 from shellfish_core.orbits.motion import velocity_problem
-from shellfish_core.orbits.network import Network, shipped_network
+from shellfish_core.orbits.network import shipped_network
 
 # Cells along a side of the grids on which chances are passed to particles that have no velocity.
 _SPREADING_CELLS = (18, 56)
@@ -20,12 +20,6 @@ _COARSER_WEIGHT = f32(0.02)
 @per_halo
 def orbiting_chances(halo: Halo) -> Floats:
     """Give a chance for each particle, or raise `InputError` with the `velocity_problem`."""
-    chances = chances_by(shipped_network(), halo)
-    freeze(chances)
-    return chances
-
-
-def chances_by(network: Network, halo: Halo) -> Floats:
     if problem := velocity_problem(halo):
         error = MismatchError(f"The orbiting matter cannot be found. {problem.text}")
         error.flags = ("wrong_velocities",) * problem.wrong
@@ -33,9 +27,10 @@ def chances_by(network: Network, halo: Halo) -> Floats:
     # The model has not seen particles that are farther out, and next to none of them orbit.
     near = np.einsum("ij,ij->i", halo.offsets, halo.offsets) <= HALF_SIDE**2
     seen = halo if near.all() else halo.with_rows(np.flatnonzero(near))
-    known = np.concatenate([network.chances(features) for features in feature_blocks(seen)])
+    known = np.concatenate(list(map(shipped_network().chances, feature_blocks(seen))))
     chances = np.zeros(len(near), f32)
     chances[near] = known if len(known) == len(seen.offsets) else _spread(known, seen.offsets)
+    freeze(chances)
     return chances
 
 

@@ -70,11 +70,11 @@ def fit(
         write_catalog(outputs.history_out, table, chosen)
         fitted, epochs = (table["status"] == OK).sum(), len(table["status"])
         report.note(f"Fitted {fitted:,} of {epochs:,} epochs. Wrote {outputs.history_out}")
-    scores = [float(row["suspicion"]) for row in results.values() if row["status"] == OK]
+    fitted_rows = [row for row in results.values() if row["status"] == OK]
+    scores = [float(row["suspicion"]) for row in fitted_rows]
     report.note(f"Fitted {len(scores):,} of {len(results):,} halos. Wrote {out}")
     if not scores:
         return
-    fitted_rows = (row for row in results.values() if row["status"] == OK)
     if blind := sum(isnan(float(row["leak"])) for row in fitted_rows):
         report.note(
             f"Shells without sound velocities: {blind:,}. They have no leak, m_orb or r_apo, and "

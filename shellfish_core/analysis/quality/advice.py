@@ -63,14 +63,17 @@ def advise(
     usual = auto_row(float(np.median(counts))), ETAS.index(Params().eta)
     region = _one_region(sound, r_sp, usual)
     cells = [nearest_cell(values, count) for count in counts]
+    has_orbits = np.isfinite(ratio).any()
     if len(maps) > 1:
         sentence = _for_sample(maps, counts, cells, region)
+    elif has_orbits and not region.any():
+        sentence = "No cell is both steady and supported."
     else:
         sentence = _for_halo(r_sp, suspicion, cells[0], region, on_view)
-        if np.isfinite(ratio).any() and not region.any():
-            sentence = "No cell is both steady and supported."
-    if np.isfinite(ratio).any():
-        sentence += _from_orbits(maps, cells, region)
+    if has_orbits:
+        sentence += _orbits_at(maps, cells)
+        if not region.any():
+            sentence += _nearest_to_orbits(leak, ratio, suspicion)
     elif region.any():
         gaps = np.where(sound, np.abs(r_sp / np.median(r_sp[region]) - 1), 0)
         if gaps.max() > 3 * AGREEMENT:
@@ -84,32 +87,29 @@ def against_orbits(leak: Floats, ratio: Floats) -> Bools:
     return (leak > LEAKY) | (ratio < RATIO_LIMITS[0]) | (ratio > RATIO_LIMITS[1])
 
 
-def _from_orbits(
-    maps: Sequence[Sequence[Trial]], cells: Sequence[Cell | None], region: Bools
-) -> str:
-    """Say how the user's settings stand to the orbits, and name a cell if no region does."""
-    words = ""
-    # A halo without orbits has only NaN, and so plays no part.
+def _orbits_at(maps: Sequence[Sequence[Trial]], cells: Sequence[Cell | None]) -> str:
+    """Say how the shells in the user's cells stand to the orbits."""
     own = [
         [map_values([it], name)[cell] for name in (LEAK, OVER_APOCENTRE)]
         for it, cell in zip(maps, cells, strict=True)
         if cell
     ]
-    if own := [it for it in own if not isnan(sum(it))]:
-        here, over = np.median(own, axis=0)
-        subject = "the median shell" if len(maps) > 1 else "the shell"
-        words = f" Near your settings, {subject} leaks {here:.0%} and is at {over:.2f} r_apo"
-        words += " (usual: {} to {}).".format(*RATIO_LIMITS)
-    if region.any():
-        return words
-    leak, ratio = map_values(maps, LEAK), map_values(maps, OVER_APOCENTRE)
-    # A leak of a tenth counts as much as a radius that is a tenth off.
-    miss = (
-        np.abs(ratio / USUAL_RATIO - 1) + leak + map_values(maps, "suspicion") * _SUSPICION_WEIGHT
+    # A halo without orbits has only NaN, and so plays no part.
+    if not (own := [it for it in own if not isnan(sum(it))]):
+        return ""
+    leak, ratio = np.median(own, axis=0)
+    subject = "the median shell" if len(maps) > 1 else "the shell"
+    return (
+        f" Near your settings, {subject} leaks {leak:.0%} and is at {ratio:.2f} r_apo "
+        f"(usual: {RATIO_LIMITS[0]} to {RATIO_LIMITS[1]})."
     )
-    row, column = divmod(int(np.nanargmin(miss)), len(ETAS))
-    best = f"{_name((row, column))}, which leaks {leak[row, column]:.0%}"
-    return f"{words} The orbits agree best with {best}."
+
+
+def _nearest_to_orbits(leak: Floats, ratio: Floats, suspicion: Floats) -> str:
+    # A leak of a tenth counts as much as a radius that is a tenth off.
+    miss = np.abs(ratio / USUAL_RATIO - 1) + leak + suspicion * _SUSPICION_WEIGHT
+    cell = divmod(int(np.nanargmin(miss)), len(ETAS))
+    return f" The orbits agree best with {_name(cell)}, which leaks {leak[cell]:.0%}."
 
 
 def auto_row(n200m: float) -> int:

@@ -116,7 +116,7 @@ def measure(varied: ParamValues, outcome: Fit | str, **more: float) -> Trial:
     return Trial(varied, {name: float(read(outcome)) for name, read in _MEASURES.items()} | more)
 
 
-def _against_orbits(outcome: Fit | str) -> dict[str, float]:
+def _orbit_measures(outcome: Fit | str) -> dict[str, float]:
     if isinstance(outcome, str):
         return {LEAK: nan, OVER_APOCENTRE: nan}
     return {LEAK: outcome.leak, OVER_APOCENTRE: outcome.r_sp / outcome.r_apo}
@@ -137,7 +137,7 @@ def parameter_map(
             if (cell := {"eta": eta, "r_kernel": r_kernel}) not in known:
                 outcome = refit({**param_values, **cell, "estimator": "grid"})
                 suspicion = 1.0 if isinstance(outcome, str) else assess(outcome).suspicion
-                yield measure(cell, outcome, suspicion=suspicion, **_against_orbits(outcome))
+                yield measure(cell, outcome, suspicion=suspicion, **_orbit_measures(outcome))
 
 
 def sweep(
@@ -158,7 +158,7 @@ def sweep(
     for value in _nearest_first(SWEEPS[name], present.get(name)):
         if value not in known:
             outcome = refit({**others, name: value})
-            yield measure({name: value}, outcome, **steepening, **_against_orbits(outcome))
+            yield measure({name: value}, outcome, **steepening, **_orbit_measures(outcome))
 
 
 def held_while_varying(name: str, param_values: ParamValues, n200m: float) -> ParamValues:
